@@ -1,0 +1,1 @@
+"""Fits, limits, comparisons and residuals."""

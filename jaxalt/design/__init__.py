@@ -1,0 +1,1 @@
+"""Plans, information, criteria, optimisation, sweeps, sensitivity and simulation."""

@@ -1,0 +1,40 @@
+"""What jaxalt raises and warns of."""
+
+import difflib
+import inspect
+import warnings
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """The input is wrong, as in `ja.Model("weibul")`. The message names the value and the fix."""
+
+
+class EstimationError(RuntimeError):
+    """No finite, unique estimate exists or none was found, as when no unit has failed."""
+
+
+class AccuracyError(EstimationError):
+    """An integral is out of reach of the stated accuracy, as for a stress of a million cycles."""
+
+
+class JaxaltWarning(UserWarning):
+    """A result stands but deserves a second look, as with a temperature of 85 kelvin."""
+
+
+def warn(message: str) -> None:
+    """Warn at the line that called into the package."""
+    frame, level = inspect.currentframe(), 1
+    while frame is not None and frame.f_globals.get("__name__", "").startswith("jaxalt"):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, JaxaltWarning, stacklevel=level)
+
+
+def unknown(kind: str, name: object, known: Iterable[object]) -> InputError:
+    """The error for a name that is not among `known`, with the nearest one that is."""
+    choices = [str(choice) for choice in known]
+    by_lower = {choice.lower(): choice for choice in choices}
+    near = difflib.get_close_matches(str(name).lower()[:200], by_lower, n=1)
+    hint = f" Did you mean {by_lower[near[0]]!r}?" if near else ""
+    listed = ", ".join(choices[:40]) + (", ..." if len(choices) > 40 else "")
+    return InputError(f"Unknown {kind} {name!r}.{hint} Known: {listed or 'none'}.")

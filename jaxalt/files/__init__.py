@@ -1,0 +1,1 @@
+"""Reading data, profiles and study files."""

@@ -1,0 +1,1 @@
+"""Laws, formulas, stresses, exposure, observations and the log-likelihood."""

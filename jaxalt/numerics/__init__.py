@@ -1,0 +1,1 @@
+"""Quadrature, solvers, implicit derivatives and batching. Knows nothing of life tests."""

@@ -1,0 +1,95 @@
+"""Frozen records that JAX can transform."""
+
+import dataclasses
+from typing import Any, TypeVar, dataclass_transform
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+# A NumPy array or Python number on the host, and a JAX array or tracer inside a kernel.
+Array = Any
+
+T = TypeVar("T")
+
+
+def static(default: Any = dataclasses.MISSING) -> Any:
+    """A hashable field that is part of the record's structure."""
+    return dataclasses.field(default=default, metadata={"role": "static"})
+
+
+def host_only(default: Any) -> Any:
+    """A field for messages, which falls back to its default inside a transformation."""
+    return dataclasses.field(default=default, metadata={"role": "host"})
+
+
+@dataclass_transform(frozen_default=True, field_specifiers=(static, host_only))
+def pytree(cls: type[T]) -> type[T]:
+    """Make `cls` a frozen dataclass and a pytree.
+
+    `register_dataclass` would rebuild a record through its constructor, and so run the
+    constructor's checks on batched or placeholder leaves. This sets the fields directly.
+    """
+    own = vars(cls)
+    make = dataclasses.dataclass(frozen=True, eq=False, init="__init__" not in own, repr=False)
+    fields = dataclasses.fields(make(cls))  # type: ignore[arg-type]
+    leaves = [f.name for f in fields if "role" not in f.metadata]
+    fixed = [f.name for f in fields if f.metadata.get("role") == "static"]
+    if cls.__repr__ is object.__repr__:
+        cls.__repr__ = _show  # type: ignore[method-assign, assignment]
+
+    def flatten(record: T) -> tuple[list[Any], tuple[Any, ...]]:
+        return [getattr(record, n) for n in leaves], tuple(getattr(record, n) for n in fixed)
+
+    def flatten_with_keys(record: T) -> tuple[list[Any], tuple[Any, ...]]:
+        children, structure = flatten(record)
+        return list(zip(map(jax.tree_util.GetAttrKey, leaves), children, strict=True)), structure
+
+    def unflatten(structure: tuple[Any, ...], children: Any) -> T:
+        record = object.__new__(cls)
+        vars(record).update(zip(leaves + fixed, (*children, *structure), strict=True))
+        return record
+
+    jax.tree_util.register_pytree_with_keys(cls, flatten_with_keys, unflatten, flatten)
+    return cls
+
+
+def _show(record: Any) -> str:
+    def plain(value: Any) -> str:
+        is_array = isinstance(value, np.ndarray | jax.Array) and is_concrete(value)
+        return repr(value.tolist() if is_array and value.size <= 50 else value)
+
+    fields = (f"{f.name}={plain(getattr(record, f.name))}" for f in dataclasses.fields(record))
+    return f"{type(record).__name__}({', '.join(fields)})"
+
+
+def assign(record: Any, **fields: Any) -> None:
+    """Set the fields of a frozen record, from its own constructor."""
+    vars(record).update(fields)
+
+
+def replace(record: T, **fields: Any) -> T:
+    """A copy with some fields changed, and no checks run."""
+    copy = object.__new__(type(record))
+    vars(copy).update(vars(record), **fields)
+    return copy
+
+
+def is_concrete(*trees: Any) -> bool:
+    """Whether every leaf has a value that the host can look at."""
+    return not any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(trees))
+
+
+def namespace(*trees: Any) -> Any:
+    """NumPy where it will do, since each eager JAX operation costs a compilation."""
+    return np if is_concrete(*trees) else jnp
+
+
+def to_host(tree: T) -> T:
+    """The same tree with NumPy leaves. Tracers stay as they are."""
+    return jax.tree.map(lambda leaf: np.asarray(leaf)[()] if is_concrete(leaf) else leaf, tree)
+
+
+def select(condition: Array, if_true: T, if_false: T) -> T:
+    """`where` over two trees of the same structure."""
+    return jax.tree.map(lambda a, b: jnp.where(condition, a, b), if_true, if_false)

@@ -1,0 +1,1 @@
+"""Each paper's closed forms, written apart from the engine, and its reproduction."""
