@@ -1,0 +1,157 @@
+"""Reading the observations of a test, and its stress profiles."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from jaxalt.errors import InputError, warn
+from jaxalt.files import overlooked
+from jaxalt.files.observations import read_count, read_entry, read_limits
+from jaxalt.files.options import Format, column_option, listed, shown
+from jaxalt.files.profiles import ProfileTable, load_profiles, match_units
+from jaxalt.files.roles import Roles, check_same_unit, describe
+from jaxalt.files.sources import load
+from jaxalt.files.status import parse_codes
+from jaxalt.files.stresses import read_stresses
+from jaxalt.files.table import Table
+from jaxalt.files.traced import holds_tracers, read_traced
+from jaxalt.model.data import Data, Profiles
+
+
+def read(
+    source: Any,
+    *,
+    profile: Any = None,
+    columns: Mapping[str, str | None] | None = None,
+    codes: Mapping[Any, str] | None = None,
+    sheet: str | int | None = None,
+    encoding: str | None = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+) -> Data:
+    """Read the observations of a life test.
+
+    The table has `time` and optionally `status`, or `lower` and `upper`; optionally `count`,
+    `entry` and `profile`; and any stresses. Common headers such as Hours, Event and Qty are
+    recognised. The result's `notes` say how the source was read. Anything wrong or ambiguous
+    raises `InputError`, except in traced arrays, whose values are not checked.
+
+    Args:
+        source: the path of a text or xlsx file, a pandas or Polars frame, or a dict of arrays
+            and single values. A `Data` is returned as it is.
+        profile: the table of time-varying stresses, in any of the same forms.
+        columns: the header for each role, as in `{"time": "Hours"}`. None for a header says that
+            no column has the role.
+        codes: the meaning of each status value: "failed", "censored", "left" or "interval".
+        sheet: the name of the sheet that holds the data, or its number from 1.
+        encoding: of text files, such as "cp1251".
+        delimiter: of text files: one character, or "tab" or "space".
+        decimal: the decimal mark, "." or ",".
+
+    >>> data = ja.read({"Hours": [410, 780, "1000+"], "Qty": [1, 2, 7], "Temp (°C)": 85})
+    >>> data.describe()
+    '10 units: 3 failed, 7 censored'
+    >>> ja.read({"time": [5, 9], "status": [2, 1]}, codes={2: "failed", 1: "censored"}).upper
+    array([ 5., inf])
+    """
+    if isinstance(source, Data):
+        options = (profile, sheet, encoding, delimiter, decimal)
+        if columns or codes or any(value is not None for value in options):
+            raise InputError(
+                "These data have been read already. Pass the profile and any other options "
+                "together with the original file, frame or dict."
+            )
+        return source
+    form = Format(sheet, encoding, delimiter, decimal)
+    roles, profile_roles = Roles.split(columns)
+    meanings = parse_codes(codes)
+    log = None if profile is None else _load_log(profile, profile_roles, replace(form, sheet=None))
+    if holds_tracers(source):
+        data, warnings = read_traced(source, roles, meanings, log)
+    else:
+        table, positions = load(source, "the data", roles, form)
+        data, warnings = _interpret(table, positions, roles, meanings, log), table.warnings
+    for message in (*warnings, *(log.warnings if log else ())):
+        warn(message)
+    return data
+
+
+def read_profiles(
+    source: Any,
+    *,
+    columns: Mapping[str, str | None] | None = None,
+    sheet: str | int | None = None,
+    encoding: str | None = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+) -> Profiles:
+    """Read a table of stress profiles by itself. Sources and options are as for `read`.
+
+    The table has `start`, a column for each stress, and optionally `profile` and `shape`.
+    """
+    log = _load_log(source, Roles.split(columns)[1], Format(sheet, encoding, delimiter, decimal))
+    for message in log.warnings:
+        warn(message)
+    return log.profiles
+
+
+def _load_log(source: Any, roles: Roles, form: Format) -> ProfileTable:
+    if holds_tracers(source):
+        raise InputError(
+            "A profile table cannot hold traced values. Pass it as NumPy arrays or lists from "
+            "outside the transformed function."
+        )
+    return load_profiles(source, roles, form)
+
+
+def _interpret(
+    table: Table,
+    positions: dict[str, int],
+    roles: Roles,
+    codes: Mapping[str, int],
+    log: ProfileTable | None,
+) -> Data:
+    overlooked.drop_doubtful_count(table, roles, positions)
+    table.notes += describe(table.headers, positions)
+    columns = {role: table.columns[position] for role, position in positions.items()}
+    others = [c for position, c in enumerate(table.columns) if position not in positions.values()]
+    if codes and "status" not in columns:
+        raise InputError(
+            f"Codes were given, but {table.source} has no status column among "
+            f"{listed(table.headers)}. Name it with {column_option(status='HEADER')}."
+        )
+    times = [columns[role].name for role in ("time", "lower", "upper", "entry") if role in columns]
+    check_same_unit([*times, log.start_header] if log else times)
+    if log:
+        for column in others:
+            if log.gives(column.name):
+                table.notes.append(f"Took {shown(column.name)} from the profile, not the data.")
+        others = [column for column in others if not log.gives(column.name)]
+
+    lower, upper = read_limits(table, columns, codes)
+    count = read_count(table, columns.get("count"))
+    entry = read_entry(table, columns, lower, upper)
+    position = match_units(table, columns.get("profile"), log.profiles if log else None)
+    values, labels = read_stresses(table, others)
+
+    settled = columns.keys() | roles.named.keys()
+    if "status" not in settled and np.isfinite(upper).all():
+        overlooked.check_status(table, others, values)
+    if "count" not in settled:
+        overlooked.check_count(table, others, values)
+    if "entry" not in settled:
+        overlooked.check_entry(table, others, values)
+    return Data(
+        lower=lower,
+        upper=upper,
+        count=count,
+        entry=entry,
+        columns=values,
+        profiles=log.profiles if log else None,
+        profile=position,
+        labels=labels,
+        row_numbers=table.row_numbers,
+        notes=(*table.notes, *(log.notes if log else ())),
+    )
