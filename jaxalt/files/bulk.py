@@ -11,6 +11,9 @@ from jaxalt.files.numerals import NO_NUMBER, looks_like_number
 
 # With a decimal mark that never occurs, only whole numbers are converted.
 _NO_MARK = "\x01"
+# Before pandas 3.1, the default conversion can miss the last digit.
+_VERSION = tuple(int(part) for part in pd.__version__.split(".")[:2])
+_EXACT = {"float_precision": "round_trip"} if _VERSION < (3, 1) else {}
 
 
 def split_block(
@@ -38,8 +41,8 @@ def split_block(
             na_values=[""],
             skip_blank_lines=False,
             skipinitialspace=True,
-            float_precision="round_trip",
             low_memory=False,
+            **_EXACT,
         ).iloc[1:]
     except (ValueError, OverflowError):
         return None

@@ -25,7 +25,7 @@ _OTHER_FORMATS = {
 _SAMPLE = 4096
 _UNDECODED = re.compile("[\udc80-\udcff]")
 _CONTROL = re.compile("[\x00-\x08\x0e-\x19]")
-_NOT_WESTERN = re.compile(rb"[\x80-\xff]{4}|[\x81\x8d\x8f\x90\x9d]")
+_NOT_WESTERN = re.compile("[\udc80-\udcff][^\0-\x7f]{2}|[\udc81\udc8d\udc8f\udc90\udc9d]")
 
 
 def read_bytes(path: str) -> bytes:
@@ -101,9 +101,9 @@ def _decode_bytewise(raw: bytes, table: Table) -> str:
     try:
         return raw.decode()
     except UnicodeDecodeError:
-        pass
+        text = raw.decode(errors="surrogateescape")
     guess = f"{table.source} is not UTF-8, and was read as Windows-1252."
-    if _NOT_WESTERN.search(raw[: 2**20]):
+    if _NOT_WESTERN.search(text):
         table.caution(
             f"{guess} Its numbers are safe, but its words look garbled: "
             f"give the code page, as in {option('encoding', 'cp1251')}."
@@ -114,4 +114,4 @@ def _decode_bytewise(raw: bytes, table: Table) -> str:
         chr(0xDC00 + byte): bytes([byte]).decode("cp1252", "ignore") or chr(byte)
         for byte in range(0x80, 0x100)
     }
-    return _UNDECODED.sub(lambda byte: western[byte[0]], raw.decode(errors="surrogateescape"))
+    return _UNDECODED.sub(lambda byte: western[byte[0]], text)

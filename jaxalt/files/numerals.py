@@ -116,8 +116,13 @@ def _settle(table: Table, column: Column, readings: _Readings) -> np.ndarray:
         )
     if not marks and readings.ambiguous.any():
         marks = marks_shown(table.columns) | set(table.likely_decimal or "")
-        if not marks and _points_are_decimal(table, readings):
+        if not marks and _points_are_decimal(table, column, readings):
             marks = {"."}
+            if table.delimiter != "," and table.row_numbers is not None:
+                table.notes.append(
+                    f"Read the points in {shown(column.name)} as decimal marks. "
+                    f"If they group thousands, pass {option('decimal', ',')}."
+                )
         if len(marks) != 1:
             position = int(readings.ambiguous.argmax())
             small, large = sorted(readings.values[mark][position] for mark in ".,")
@@ -130,12 +135,14 @@ def _settle(table: Table, column: Column, readings: _Readings) -> np.ndarray:
     return readings.under(marks.pop() if marks else ".")
 
 
-def _points_are_decimal(table: Table, readings: _Readings) -> bool:
+def _points_are_decimal(table: Table, column: Column, readings: _Readings) -> bool:
     """Whether 1.234 can be taken at face value in a table that gives no other clue."""
     if table.delimiter == ";" or any("," in word for word in readings.words):
         return False
     if table.delimiter == "," or table.row_numbers is None:
         return True
     # 408 beside 1.764 is how grouped thousands look; 1764 beside it is not.
-    whole = [len(word) for word in readings.words if word.isdigit() and word != "0"]
-    return not whole or max(whole) > 3
+    largest = max((parse(word) for word in readings.words if word.isdigit()), default=0)
+    if column.numbers is not None:
+        largest = max(largest, np.fmax.reduce(column.numbers, initial=0))
+    return not 0 < largest < 1000

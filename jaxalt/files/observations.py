@@ -21,7 +21,10 @@ from jaxalt.files.table import Table
 
 _SURVIVOR_MARK = re.compile(r"(?:>=?|≥) ?(.+)|(.+?) ?\+")
 _EARLY_MARK = re.compile(r"(?:<=?|≤) ?(.+)")
-_WRITE_TIME = "Write the time as a plain number, not a date or clock time, or delete the row."
+_WRITE_TIME = (
+    "Write the unit's age as a plain number, not a date or clock time, or delete the row. "
+    f"If the ages are in another column, pass {column_option(time='HEADER')}."
+)
 _NEGATIVE = "A time cannot be negative. Give the age of the unit, counted from 0."
 _AT_ZERO = (
     "No life distribution allows a failure at time 0. Remove units that were dead on arrival, or "

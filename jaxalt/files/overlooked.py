@@ -11,7 +11,7 @@ import numpy as np
 from jaxalt.errors import InputError
 from jaxalt.files.column import Column
 from jaxalt.files.options import column_option, listed, shown
-from jaxalt.files.roles import Roles
+from jaxalt.files.roles import Roles, check_same_unit, is_time_unit
 from jaxalt.files.status import CENSORED, FLAGS, WORDS, key
 from jaxalt.files.stresses import number_rows
 from jaxalt.files.table import Table
@@ -20,8 +20,9 @@ from jaxalt.model.names import simplify
 _STATUS_HINT = re.compile(r"stat(us|e)|cens|fail|event|susp|surviv|(^|_)(delta|code|flag)($|_)")
 _COUNT_HINT = re.compile(
     r"(.*_)?(counts?|qty|quantity|tested|failures|survivors|suspensions)(_.*)?|(number|num|no|n)_of_.*"
-    r"|number|num|freq|frequency|weights?|wt|cases|(sample|group)_size|samples|replicates|anzahl"
+    r"|number|num|no|freq|frequency|weights?|wt|cases|(sample|group)_size|samples|replicates|anzahl"
 )
+_SURVIVAL_REMARK = re.compile(r"not?fail|running|suspend|censor|surviv|runout")
 _ENTRY_HINT = re.compile(r"(start|begin)(_?(time|age))?|.*truncat.*|entered")
 _MOST_CODES = 50
 
@@ -61,17 +62,21 @@ def check_status(table: Table, others: list[Column], values: Mapping[str, np.nda
             raise InputError(f"{problem} {_either('status', column)}")
         has_gaps = np.isnan(values[column.name]).any()
         is_flag = keys <= FLAGS.keys() | {"f", "x", "+", "*", "-1"} and len(keys) + has_gaps > 1
-        if keys and (is_flag or _STATUS_HINT.search(simplify(column.name))):
+        is_remark = any(map(_SURVIVAL_REMARK.search, keys))
+        if keys and (is_flag or is_remark or _STATUS_HINT.search(simplify(column.name))):
             table.caution(f"{problem} Every unit was read as failed. {_either('status', column)}")
 
 
 def check_count(table: Table, others: list[Column], values: Mapping[str, np.ndarray]) -> None:
     """For a table that has no count column."""
     for column in others:
-        if not _COUNT_HINT.fullmatch(simplify(column.name)) or not number_rows(column).any():
+        if (
+            not _COUNT_HINT.fullmatch(simplify(column.name.replace("#", " no ")))
+            or not number_rows(column).any()
+        ):
             continue
         numbers = values[column.name][~np.isnan(values[column.name])]
-        is_serial = len(numbers) > 2 and (np.diff(numbers) == 1).all()
+        is_serial = len(numbers) > 2 and np.mean(np.diff(numbers) == 1) > 0.6
         if is_serial or (numbers == 1).all() or (numbers != np.abs(np.floor(numbers))).any():
             continue
         problem = f"{table.source} has no count column, but {shown(column.name)} looks like one."
@@ -91,6 +96,15 @@ def check_entry(table: Table, others: list[Column], values: Mapping[str, np.ndar
                 f"{table.source}: {shown(column.name)} may be the age at which observation began, "
                 f"but every unit was read as observed from 0. {_either('entry', column)}"
             )
+
+
+def check_time_units(table: Table, others: list[Column]) -> None:
+    """Refuse a column that gives each row's time a different unit."""
+    for column in others:
+        if re.fullmatch(r"(time_)?units?", simplify(column.name)) and all(
+            map(is_time_unit, column.words[1:])
+        ):
+            check_same_unit(column.words, f"{table.source}, column {shown(column.name)}")
 
 
 def _either(role: str, column: Column) -> str:

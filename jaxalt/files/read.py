@@ -123,7 +123,8 @@ def _interpret(
             f"{listed(table.headers)}. Name it with {column_option(status='HEADER')}."
         )
     times = [columns[role].name for role in ("time", "lower", "upper", "entry") if role in columns]
-    check_same_unit([*times, log.start_header] if log else times)
+    check_same_unit([*times, log.start_header] if log else times, table.source)
+    overlooked.check_time_units(table, others)
     if log:
         for column in others:
             if log.gives(column.name):

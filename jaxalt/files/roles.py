@@ -36,10 +36,10 @@ _DATA = {
         rf"(?:(?:fail(?:ure)?|test|event|survival|run|running|operating|elapsed|total|observed)_?)?"
         rf"(?:{_CLOCK}|life|lifetimes?|life_time|ttf)"
         rf"(?:_?(?:to|at|until)_?(?:fail|failure|event|breakdown|f_or_s)|_on_test)?{_IN_UNIT}",
-        rf"(?:t|age|duration|mileage){_IN_UNIT}",
+        rf"(?:t|age|duration|mileage|state_end_time){_IN_UNIT}",
     ),
     "lower": ("lower", rf"(?:{_CLOCK}_?)?(?:lower|left){_LIMIT}|interval_start|last_inspected"),
-    "upper": ("upper", rf"(?:{_CLOCK}_?)?(?:upper|right){_LIMIT}|interval_end|state_end_time"),
+    "upper": ("upper", rf"(?:{_CLOCK}_?)?(?:upper|right){_LIMIT}|interval_end"),
     "status": (
         "status",
         r"(?:is_?|has_)?(?:event|fail|failed|failure|(?:right_)?censored|censor|censoring|cens"
@@ -96,6 +96,8 @@ class Roles:
         if role in self.named:
             wanted = self.named[role]
             return NAMED if wanted and header and names.simplify(wanted) in spellings else None
+        if re.search(r"(^|_)(log\d*|ln)(_|$)", spellings[0]):
+            return None
         for rank, pattern in enumerate(self.patterns[role]):
             # A unit marks a measurement: "N (kN)" is no count, and "T (°C)" is no time.
             is_weak = rank == 2 and role != "status"
@@ -182,7 +184,7 @@ def is_time_unit(text: str) -> bool:
     return re.fullmatch(_UNIT, names.simplify(text)) is not None
 
 
-def check_same_unit(headers: Sequence[str]) -> None:
+def check_same_unit(headers: Sequence[str], source: str) -> None:
     """Refuse columns of times whose headers give different units."""
     by_unit = {
         unit: header
@@ -193,7 +195,7 @@ def check_same_unit(headers: Sequence[str]) -> None:
     if len(by_unit) > 1:
         (unit, header), (other_unit, other) = list(by_unit.items())[:2]
         raise InputError(
-            f"{shown(header)} is in {unit}, but {shown(other)} is in {other_unit}. "
+            f"{source}: {shown(header)} is in {unit}, but {shown(other)} is in {other_unit}. "
             "Convert one, so that all times have the same unit."
         )
 

@@ -10,6 +10,7 @@ from jaxalt.files.header import COMMENT_MARKS
 from jaxalt.files.numerals import NO_NUMBER, SHEET_ERROR, looks_like_number
 from jaxalt.files.roles import Roles, is_time_unit
 from jaxalt.files.status import is_status_word
+from jaxalt.files.stresses import STRESS_UNIT
 from jaxalt.files.table import Table
 
 _SUMMARY = re.compile(
@@ -18,7 +19,7 @@ _SUMMARY = re.compile(
     re.IGNORECASE,
 )
 _RULE = re.compile(r"[-=_:+* ]{3,}")
-_BRACKETED = re.compile(r"[(\[]\D*[)\]]")
+_UNIT = re.compile(rf"[(\[]\D*[)\]]|[-–—]?|{STRESS_UNIT}|[ACFK]|pcs|units")
 
 
 def keep_data_rows(table: Table, roles: Roles) -> None:
@@ -123,10 +124,13 @@ class _Rows:
         return letters(filled) == letters(self.table.headers)
 
     def _gives_units(self, cells: list[str]) -> bool:
-        units = [cells[column] for column in self.times]
         if any(map(looks_like_number, cells)):
             return False
-        return all(is_time_unit(unit) or _BRACKETED.fullmatch(unit) for unit in units)
+        if all(is_time_unit(cells[column]) for column in self.times):
+            return True
+        return all(is_time_unit(cell) or _UNIT.fullmatch(cell) for cell in cells) and (
+            self.status is None or not is_status_word(cells[self.status])
+        )
 
     def _is_summary(self, row: int, cells: list[str], label: str) -> bool:
         if not self.timed[row]:
@@ -154,4 +158,10 @@ class _Rows:
             return True
         if any(map(looks_like_number, filled)):
             return False
-        return row > self.gap or (" " in first and self.width > 1)
+        if row > self.gap:
+            # A lone word outside the column of times may be the name of a unit.
+            return " " in first or len(filled) > 1 or 0 in self.times
+        is_prose = " " in first and len(filled) == 1 < self.width
+        if is_prose:
+            self._caution(row, "a footer")
+        return is_prose

@@ -10,7 +10,7 @@ from jaxalt.files.column import Column, spell, spell_cell
 from jaxalt.files.numerals import MISSING, is_number, parse
 from jaxalt.files.options import as_mapping, code_option, column_option, listed, shown
 from jaxalt.files.table import Table
-from jaxalt.model.names import simplify
+from jaxalt.model.names import simplify, without_unit
 from jaxalt.numerics.pytree import Array
 
 UNSTATED, FAILED, CENSORED, LEFT, INTERVAL = range(5)
@@ -30,8 +30,11 @@ FLAGS = {"1": True, "yes": True, "y": True, "true": True, "t": True}
 FLAGS |= {"0": False, "no": False, "n": False, "false": False}
 
 # Under these headers one convention is as common as the other.
-_NO_CONVENTION = re.compile(r"cens|state|outcome|result|.*type|(state_)?f_(or_)?s")
+_NO_CONVENTION = re.compile(
+    r"cens(_?(flag|code|status|indicator))?|state|outcome|result|.*type|(state_)?f_(or_)?s"
+)
 _FLAGS_SURVIVORS = re.compile(r"(?<!un)(?<!not_)cens|susp|surviv|run_?out|alive|pass|(un|not_)fail")
+_LEGEND = re.compile(r"\b([01]) ?[=:] ?([^\d,;/)\]]*)")  # as in "Status (0=failed, 1=censored)"
 
 
 def key(cell: object) -> str:
@@ -63,10 +66,14 @@ def flag_meanings(header: str, codes: Mapping[str, int]) -> dict[bool, int]:
     # Once a user gives some numbers, the usual sense of the others cannot be assumed.
     if any(map(_is_flag_or_number, codes)):
         return {FLAGS[code]: meaning for code, meaning in codes.items() if code in FLAGS}
-    if _NO_CONVENTION.fullmatch(simplify(header)):
+    if _LEGEND.search(header):
+        legend = {FLAGS[flag]: WORDS.get(key(word)) for flag, word in _LEGEND.findall(header)}
+        return {flag: meaning for flag, meaning in legend.items() if meaning is not None}
+    if _NO_CONVENTION.fullmatch(without_unit(header)):
         return {}
-    if _FLAGS_SURVIVORS.search(simplify(header)):
-        return {True: CENSORED, False: FAILED}
+    rest, mentions = _FLAGS_SURVIVORS.subn("", simplify(header))
+    if mentions:
+        return {} if re.search("fail|event", rest) else {True: CENSORED, False: FAILED}
     return {True: FAILED, False: CENSORED}
 
 
@@ -123,6 +130,9 @@ def _report_convention(
     table: Table, column: Column, flags: Mapping[bool, int], meanings: np.ndarray
 ) -> None:
     name = shown(column.name)
+    if _LEGEND.search(column.name):
+        table.notes.append(f"Read the codes of {name} as its header gives them.")
+        return
     if flags[True] == FAILED:
         if simplify(column.name) not in ("status", "event", "failed"):
             table.notes.append(f"In {name}, read 1 as failed and 0 as censored.")

@@ -12,8 +12,9 @@ from jaxalt.files.table import Table
 
 Labels = tuple[tuple[str, tuple[str, ...]], ...]
 
+STRESS_UNIT = r"%|%RH|[°º] ?[CF]?|℃|℉|[km]?V|mA|[kM]Pa|ksi|psi|k?Hz|mm"
 # No bare A, C or F, which would turn the lots 1A and 2A into numbers.
-_WITH_UNIT = re.compile(r"(.*\d) ?(%|%RH|[°º] ?[CF]?|℃|℉| [ACFK]|[km]?V|mA|[kM]Pa|ksi|psi|k?Hz|mm)")
+_WITH_UNIT = re.compile(rf"(.*\d) ?({STRESS_UNIT}| [ACFK])")
 _TRUTH = {"": "", "false": "0", "true": "1"}
 
 
