@@ -65,7 +65,7 @@ def load_profiles(source: Any, roles: Roles, form: Format) -> ProfileTable:
 
     names, owner = _owners(table, columns.get("profile"))
     layout = _Layout(owner)
-    start = _starts(table, columns["start"], layout)
+    start = _starts(table, columns, layout)
     ends = [column for column in others if _END.fullmatch(without_unit(column.name))]
     for column in ends:
         _check_ends(table, column, start, layout)
@@ -170,7 +170,8 @@ def _owners(table: Table, column: Column | None) -> tuple[tuple[str, ...], np.nd
     return tuple(positions), ids.spread(np.array([positions.get(w, 0) for w in ids.words]))
 
 
-def _starts(table: Table, column: Column, layout: _Layout) -> np.ndarray:
+def _starts(table: Table, columns: dict[str, Column], layout: _Layout) -> np.ndarray:
+    column = columns["start"]
     advice = "Give the time since the test began, as a plain number in the unit of the data."
     start = required_floats(table, column, advice)
     table.refuse(~np.isfinite(start), [column], advice)
@@ -178,9 +179,9 @@ def _starts(table: Table, column: Column, layout: _Layout) -> np.ndarray:
     is_first[layout.order[layout.offsets]] = True
     table.refuse(
         is_first & (start != 0),
-        [column],
-        "A profile must start at 0. Add a row for the stress from time 0, or subtract the time "
-        "at which the test began.",
+        [columns[role] for role in ("profile", "start") if role in columns],
+        "That is the first row of a profile, which must start at 0. Add a row for time 0, subtract "
+        "the time at which the test began, or spell the profile's name alike on all its rows.",
     )
     falls[layout.following[(layout.following >= 0) & (start[layout.following] < start)]] = True
     table.refuse(

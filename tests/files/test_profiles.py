@@ -77,6 +77,7 @@ def test_a_profile_for_each_of_many_units():
         ({"profile": ["a", "b"]}, STEPS, "no column 'profile'"),
         ({}, TWO | {"profile": ["a", ""]}, "on every row"),
         ({}, STEPS | {"start": [1, 10]}, "must start at 0"),
+        ({}, STEPS | {"profile": ["slow", "Slow"]}, "'profile' is 'Slow' and 'start' is '10'"),
         ({}, {"start": [0, 9, 8], "kv": 5}, "row 3 (counting from 1): 'start' is '8'"),
         ({}, STEPS | {"start": [0, INF]}, "'start' is 'inf'"),
         ({}, STEPS | {"kv": [5, None]}, "'kv' is empty"),
