@@ -18,7 +18,7 @@ class Profiles:
     start: Array
     levels: dict[str, Array]
     ramp: Array | None  # True where a segment runs linearly to the next; None if none does
-    names: tuple[str, ...] = host_only(())
+    names: tuple[str, ...] = host_only(default=())
 
     @staticmethod
     def stack(
@@ -68,9 +68,9 @@ class Data:
     columns: dict[str, Array]
     profiles: Profiles | None = None
     profile: Array | None = None  # each row's position in `profiles`
-    labels: tuple[tuple[str, tuple[str, ...]], ...] = static(())
-    row_numbers: Array | None = host_only(None)  # where each row stood in its source
-    notes: tuple[str, ...] = host_only(())  # how the source was read, a sentence each
+    labels: tuple[tuple[str, tuple[str, ...]], ...] = static(default=())
+    row_numbers: Array | None = host_only(default=None)  # where each row stood in its source
+    notes: tuple[str, ...] = host_only(default=())  # how the source was read, a sentence each
 
     def __len__(self) -> int:
         return self.lower.shape[-1]

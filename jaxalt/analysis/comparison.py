@@ -1,0 +1,181 @@
+"""Comparing two products, or two nested models."""
+
+import dataclasses
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from jaxalt.analysis.fit import Fit
+from jaxalt.analysis.fitting import fit
+from jaxalt.analysis.limits import Limits, Request, delta_method
+from jaxalt.display import Displayed, Table, plain
+from jaxalt.errors import InputError, unknown
+from jaxalt.model.checks import finite, floats, require, whole
+from jaxalt.model.model import Model
+from jaxalt.model.pooling import pool
+from jaxalt.model.quantities import Function, Quantity, as_quantity
+from jaxalt.numerics.closure import Closure
+from jaxalt.numerics.pytree import Array, assign, to_host
+
+
+@dataclasses.dataclass(frozen=True, init=False, eq=False)
+class Summary:
+    """A published fit: estimates by name, their covariance, and the log-likelihood if given.
+
+    >>> cable = ja.Summary({"p": 9.6015, "beta": 0.9691}, [[4.16, -0.274], [-0.274, 0.0476]])
+    """
+
+    names: tuple[str, ...]
+    theta: np.ndarray
+    cov: np.ndarray
+    loglik: float | None
+
+    def __init__(self, estimates: dict[str, float], cov: Any, loglik: float | None = None) -> None:
+        theta, cov = floats(list(estimates.values()), "The estimates", 1), floats(cov, "cov", 2)
+        if cov.shape != (len(theta),) * 2 or not np.allclose(cov, cov.T):
+            raise InputError(f"cov must be a symmetric {len(theta)} by {len(theta)} matrix.")
+        require(finite(theta), "An estimate must be finite, not {}.", theta)
+        require(np.diagonal(cov) >= 0, "A variance cannot be {}.", np.diagonal(cov))
+        loglik = None if loglik is None else float(floats(loglik, "loglik", 0))
+        assign(self, names=tuple(estimates), theta=theta, cov=cov, loglik=loglik)
+
+
+@dataclasses.dataclass(frozen=True, repr=False)
+class RatioTest(Displayed):
+    """A likelihood-ratio test: `statistic` on `df` degrees of freedom, and its `p_value`.
+
+    >>> round(ja.likelihood_ratio(-265.15, [-103.53, -141.66], df=3).statistic, 2)
+    39.92
+    """
+
+    statistic: float
+    df: int
+    p_value: float
+    hypothesis: str = "the simpler model holds"
+    notes: tuple[str, ...] = ()
+
+    def _tables(self) -> list[Table]:
+        row = {"statistic": self.statistic, "df": self.df, "p_value": self.p_value}
+        return [Table.of([row], f"Likelihood-ratio test that {self.hypothesis}", self.notes)]
+
+    def to_dict(self) -> dict[str, Any]:
+        return plain(dataclasses.asdict(self))
+
+
+Fitted = Fit | Summary | float
+
+
+def likelihood_ratio(
+    simpler: Fitted, fuller: Fitted | Sequence[Fitted], *, df: int | None = None
+) -> RatioTest:
+    """Test a model against a fuller one: 2·(loglik of `fuller` - loglik of `simpler`).
+
+    Each is a fit, a `ja.Summary` or a bare log-likelihood, which needs `df`. `fuller` may list
+    separate fits to parts of the data.
+    """
+    from scipy.special import chdtrc
+
+    parts = list(fuller) if isinstance(fuller, Sequence) else [fuller]
+    everything = [simpler, *parts]
+    if all(isinstance(part, Fit) for part in everything):
+        first, *rest = (part.data.units for part in everything)  # type: ignore[union-attr]
+        if first != sum(rest):
+            raise InputError(f"The fits are to different data: {first} and {sum(rest)} units.")
+    if df is None:
+        df = sum(map(_free, parts)) - _free(simpler)
+    df = whole(df, "The number of extra parameters in the fuller model")
+    statistic = 2 * (sum(map(_loglik, parts)) - _loglik(simpler))
+    if not statistic > -1e-6:
+        raise InputError(
+            f"The simpler model fits better, by {-statistic / 2:.6g} in log-likelihood, so it is "
+            "not a special case of the other. Compare them by AIC."
+        )
+    statistic = max(statistic, 0.0)
+    return RatioTest(statistic, df, float(chdtrc(df, statistic)))
+
+
+def _loglik(fitted: Fitted) -> float:
+    value = fitted.loglik if isinstance(fitted, Fit | Summary) else fitted
+    return float(floats(value, "A log-likelihood", 0))
+
+
+def _free(fitted: Fitted) -> int:
+    if not isinstance(fitted, Fit | Summary):
+        raise InputError("A bare log-likelihood does not say how many parameters it has. Give df.")
+    return len(fitted.names) - len(getattr(fitted, "fixed", ()))
+
+
+@dataclasses.dataclass(frozen=True, repr=False, eq=False)
+class Comparison(Displayed):
+    """Two independent fits. `test` is the test that one model serves both, if it could be made."""
+
+    first: Fit | Summary
+    second: Fit | Summary
+    test: RatioTest | None
+
+    def difference(
+        self, of: str | Quantity | Callable[[Array], Array], level: float = 0.95
+    ) -> Limits:
+        """First minus second, with Wald limits: for a parameter, a goal or a function of theta."""
+        (a, a_se), (b, b_se) = (_estimate(side, of) for side in (self.first, self.second))
+        request = Request(level)
+        margin = request.z * np.hypot(a_se, b_se)
+        return request.limits(a - b, a - b - margin, a - b + margin)
+
+    def _rows(self) -> list[dict[str, Any]]:
+        found = {name: self.difference(name) for name in self.first.names}
+        return [
+            {"parameter": name, "difference": d.estimate, "lower": d.lower, "upper": d.upper}
+            for name, d in found.items()
+        ]
+
+    def _tables(self) -> list[Table]:
+        differences = Table.of(self._rows(), f"First minus second, with {Request().describe()}")
+        return [differences, *(self.test._tables() if self.test else [])]
+
+    def to_dict(self) -> dict[str, Any]:
+        return plain({"differences": self._rows(), "test": self.test})
+
+
+def _estimate(side: Fit | Summary, of: Any) -> tuple[Array, Array]:
+    if isinstance(of, str):
+        if of not in side.names:
+            raise unknown("parameter", of, side.names)
+        index = side.names.index(of)
+        return side.theta[index], np.sqrt(side.cov[index, index])
+    if isinstance(side, Fit):
+        return to_host(delta_method(side.model, as_quantity(of, side.model), side.theta, side.cov))
+    if isinstance(of, Quantity):
+        raise InputError(
+            "A summary has no model. Give the quantity as a function of its estimates."
+        )
+    function = Function(Closure.trace(of, side.theta, what="A function of the estimates"))
+    return to_host(delta_method(Model("exponential"), function, side.theta, side.cov))
+
+
+def compare(
+    first: Fit | Summary, second: Fit | Summary, *, pooled: Fitted | None = None
+) -> Comparison:
+    """Compare two products by Wald differences and by likelihood ratio.
+
+    Two fits of one model are pooled and fitted again for the test. For published summaries,
+    `pooled` is the log-likelihood of the one model fitted to both.
+
+    >>> one, two = ja.Summary({"p": 19.937}, [[49.004]]), ja.Summary({"p": 9.601}, [[4.1599]])
+    >>> round(float(ja.compare(one, two).difference("p").upper), 3)
+    24.627
+    """
+    if not all(isinstance(side, Fit | Summary) for side in (first, second)):
+        raise InputError("ja.compare takes two fits or two ja.Summary objects.")
+    if first.names != second.names:
+        raise InputError(f"The parameters differ: {first.names} and {second.names}.")
+    if pooled is None and isinstance(first, Fit) and isinstance(second, Fit):
+        held = [{n: f.theta[f.names.index(n)] for n in f.fixed} for f in (first, second)]
+        if first.model != second.model or held[0] != held[1]:
+            raise InputError("The two fits must be of one model, with the same fixed parameters.")
+        pooled = fit(first.model, pool(first.model, [first.data, second.data]), fixed=held[0])
+    if pooled is None:
+        return Comparison(first, second, None)
+    test = likelihood_ratio(pooled, [first, second], df=_free(first))
+    return Comparison(first, second, dataclasses.replace(test, hypothesis="one model serves both"))

@@ -1,0 +1,213 @@
+"""A fitted model, and the questions that it answers."""
+
+import functools
+from collections.abc import Callable
+from typing import Any, TypedDict, Unpack
+
+import numpy as np
+
+from jaxalt.analysis import bootstrap, inference, residuals, summary
+from jaxalt.analysis.inference import Parameter
+from jaxalt.analysis.limits import Limits, Request, exponential, transformed
+from jaxalt.analysis.maximum import Frame
+from jaxalt.display import Displayed, Table, plain
+from jaxalt.errors import unknown
+from jaxalt.model.checks import whole
+from jaxalt.model.data import Data
+from jaxalt.model.model import Model
+from jaxalt.model.observed import Observed
+from jaxalt.model.quantities import (
+    LogRatio,
+    MeanLife,
+    Quantile,
+    Quantity,
+    StandardisedTime,
+    as_quantity,
+)
+from jaxalt.numerics.kernel import kernel
+from jaxalt.numerics.pytree import Array, is_concrete, namespace, pytree, replace, static, to_host
+from jaxalt.numerics.status import Status
+
+Subject = str | Quantity | Callable[[Array], Array]
+
+
+class Options(TypedDict, total=False):
+    side: str
+    reps: int
+    seed: int
+
+
+@pytree
+class Fit(Displayed):
+    """What `ja.fit` returns: `theta`, `se`, `cov` and `loglik`, and answers with limits.
+
+    `cov` is the inverse of the observed information, on theta's own scale. Each answer takes
+
+    - `level`: the confidence level;
+    - `method`: "wald", "lr" (likelihood ratio) or "bootstrap" (parametric, studentised);
+    - `side`: "both", or "lower" or "upper" for a one-sided limit;
+    - `reps` and `seed`, for the bootstrap.
+
+    `at` maps names to stresses, which may be arrays or vary in time, or is a `ja.Cycle`.
+
+    >>> fit = ja.fit(ja.Model("lognormal", "arrhenius_c(temp_c)"), ja.example("class_b_insulation"))
+    >>> round(float(fit.quantile(0.5, at={"temp_c": 130}).estimate))
+    47135
+    """
+
+    model: Model
+    data: Data
+    theta: Array
+    cov: Array
+    loglik: Array
+    status: Array
+    fixed: tuple[str, ...] = static()
+    _observed: Observed
+    _frame: Frame
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The names of the elements of theta."""
+        return self.model.names
+
+    @property
+    def se(self) -> Array:
+        """Standard errors; 0 for a fixed parameter."""
+        xp = namespace(self.cov)
+        return xp.sqrt(xp.diagonal(self.cov, axis1=-2, axis2=-1))
+
+    @property
+    def converged(self) -> Array:
+        """Always true outside `jit` and `vmap`, where a failed fit raises."""
+        return self.status == Status.OK
+
+    @property
+    def aic(self) -> Array:
+        """2·(free parameters) - 2·loglik."""
+        return 2 * (len(self.names) - len(self.fixed)) - 2 * self.loglik
+
+    def quantile(
+        self,
+        p: Any,
+        at: Any = None,
+        level: float = 0.95,
+        method: str = "wald",
+        **options: Unpack[Options],
+    ) -> Limits:
+        """The time by which a share `p` has failed. Limits are taken on log time."""
+        return exponential(self.limits(Quantile(p, at), level, method, **options))
+
+    def reliability(
+        self,
+        t: Any,
+        at: Any = None,
+        level: float = 0.95,
+        method: str = "wald",
+        **options: Unpack[Options],
+    ) -> Limits:
+        """The share still working at time `t`. Limits are taken on log w(t) / sigma."""
+        request = Request(level, method, **options)
+        quantity = as_quantity(StandardisedTime(t, at), self.model)
+        z = inference.limits(self, quantity, request.reversed())
+        share = transformed(z, lambda z: to_host(_survival(self.model, z)))
+        return replace(share, lower=share.upper, upper=share.lower, side=request.side)
+
+    def mean_life(
+        self, at: Any = None, level: float = 0.95, method: str = "wald", **options: Unpack[Options]
+    ) -> Limits:
+        """The mean time to failure. Limits are taken on its log."""
+        return exponential(self.limits(MeanLife(at), level, method, **options))
+
+    def acceleration_factor(
+        self,
+        test: Any,
+        at: Any,
+        level: float = 0.95,
+        method: str = "wald",
+        *,
+        p: float = 0.5,
+        **options: Unpack[Options],
+    ) -> Limits:
+        """The `p` quantile at `at` over that at `test`. `p` matters if stress or sigma varies."""
+        ratio = LogRatio(Quantile(p, at), Quantile(p, test))
+        return exponential(self.limits(ratio, level, method, **options))
+
+    def limits(
+        self, of: Subject, level: float = 0.95, method: str = "wald", **options: Unpack[Options]
+    ) -> Limits:
+        """Limits on a parameter, by name, or on any JAX function of theta.
+
+        Those on sigma are taken on its log. A goal such as `ja.Quantile` stays on its own scale.
+        """
+        found = inference.limits(self, self._quantity(of), Request(level, method, **options))
+        return exponential(found) if self._is_logged(of) else found
+
+    def parameters(
+        self, level: float = 0.95, method: str = "wald", **options: Unpack[Options]
+    ) -> Table:
+        """Each parameter with its limits, then the shape, activation energies and exponents."""
+        return summary.parameters(self, Request(level, method, **options))
+
+    def profile_likelihood(self, of: Subject, level: float = 0.99, points: int = 41) -> Table:
+        """The profile's `deviance` at each `value`, out to the limits at `level`."""
+        table = summary.profile(
+            self, self._quantity(of), Request(level), whole(points, "points", 3)
+        )
+        if self._is_logged(of):
+            return Table({**table.columns, "value": np.exp(table["value"])}, table.title)
+        return table
+
+    def residuals(self) -> Table:
+        """Each row's limits as log w / sigma: a censored sample of the standard law."""
+        return residuals.standardised(self)
+
+    def influence(self, of: Subject | None = None) -> np.ndarray:
+        """The derivative of theta, or of `of`, in each row's count: what one more unit would do."""
+        if isinstance(of, str):
+            return residuals.influence(self, None)[:, self._index(of)]
+        return residuals.influence(self, None if of is None else self._quantity(of))
+
+    def to_dict(self) -> dict[str, Any]:
+        model, data = self.model, self.data
+        return plain(
+            {
+                "dist": model.dist,
+                "formula": model.formula,
+                "sigma": getattr(model.spread, "text", model.spread),
+                **{key: getattr(self, key) for key in ("names", "theta", "se", "cov", "fixed")},
+                **{"loglik": self.loglik, "aic": self.aic},
+                **{"units": data.units, "failures": data.failures, "censored": data.censored},
+                "notes": data.notes,
+            }
+        )
+
+    def _tables(self) -> list[Table]:
+        if not is_concrete(self) or np.ndim(self.theta) > 1:
+            return [Table({}, f"Fits of {self.model!r}, with theta of shape {self.theta.shape}")]
+        return [summary.headed(self, self.parameters())]
+
+    def _index(self, name: str) -> int:
+        if name not in self.names:
+            raise unknown("parameter", name, self.names)
+        return self.names.index(name)
+
+    def _is_logged(self, of: Subject) -> bool:
+        return isinstance(of, str) and bool(self.model.logged[self._index(of)])
+
+    def _quantity(self, of: Subject) -> Quantity:
+        if isinstance(of, str):
+            return Parameter(np.asarray(self._index(of)))
+        return as_quantity(of, self.model)
+
+    @functools.cached_property
+    def _replicates(self) -> Callable[[int, int], bootstrap.Replicates]:
+        """One set of refits serves every answer."""
+        given = (self.model, self.theta, self._observed, self._frame)
+        return functools.lru_cache(4)(functools.partial(bootstrap.replicate, *given))
+
+
+@kernel()
+def _survival(model: Model, z: Array) -> Array:
+    xp = namespace(z)
+    endless = xp.isinf(z)
+    return xp.where(endless, z < 0, xp.exp(model.law.logsf(xp.where(endless, 0.0, z))))

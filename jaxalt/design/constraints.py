@@ -1,0 +1,280 @@
+"""What a laboratory can and cannot do."""
+
+import abc
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+
+from jaxalt.design.criteria import Verdict, Wrapped, interval
+from jaxalt.design.failures import piece_probabilities, time_on_test
+from jaxalt.design.plan import Group, Plan
+from jaxalt.display import show
+from jaxalt.errors import InputError, unknown
+from jaxalt.model.checks import finite, floats, positive, require
+from jaxalt.model.conditions import Label, varying
+from jaxalt.model.model import Model
+from jaxalt.model.pieces import Pieces
+from jaxalt.model.stress import Stress
+from jaxalt.numerics.closure import Closure
+from jaxalt.numerics.pytree import Array, assign, pytree, replace, static
+from jaxalt.numerics.status import Status
+
+# A curve is checked at this many times between breaks.
+_CURVE_POINTS = 257
+_LONG = 1e12
+
+
+class Restriction(abc.ABC):
+    """A constraint on plans."""
+
+    def prepare(self, x: dict[str, Array]) -> "Restriction":
+        return self
+
+    @abc.abstractmethod
+    def excess(self, x: dict[str, Array], model: Model, theta: Array, plan: Plan) -> Array:
+        """A vector, on a scale of about 1, that must be at most 0."""
+
+    @abc.abstractmethod
+    def __str__(self) -> str: ...
+
+
+def _paths(plan: Plan, name: str) -> Iterator[tuple[Stress | None, Array, Array, Array]]:
+    """For each group: the stress, its [piece, point] times and levels, and which pieces run."""
+    for group in plan.groups:
+        if name not in group.stress or isinstance(group.stress[name], Label):
+            raise unknown("stress", name, group.stress)
+        stress = group.stress[name]
+        if not isinstance(stress, Stress):
+            yield None, jnp.zeros((1, 1)), jnp.reshape(stress, (1, 1)), jnp.ones(1, bool)
+            continue
+        pieces = Pieces.cut({name: stress}, jnp.minimum(group.end, _LONG))
+        points = 1 if stress.is_flat else 2 if stress.is_monotone else _CURVE_POINTS
+        times = pieces.anchor[:, None] + pieces.length[:, None] * np.linspace(0, 1, points)[None]
+        levels = stress.level(pieces.segment[name][:, None], times)
+        yield stress, times, jnp.broadcast_to(levels, times.shape), pieces.anchor == pieces.start
+
+
+def _joined(parts: Any) -> Array:
+    return jnp.concatenate([jnp.zeros(0), *map(jnp.ravel, parts)])
+
+
+@pytree
+class StressRange(Restriction):
+    """Keep a stress within [low, high] all through the test.
+
+    >>> limit = ja.StressRange("kv", 20, 40)
+    """
+
+    name: str = static()
+    ends: Array
+
+    def __init__(self, name: str, low: Any, high: Any) -> None:
+        assign(self, name=name, ends=interval([low, high], name))
+
+    def excess(self, x: dict[str, Array], model: Model, theta: Array, plan: Plan) -> Array:
+        low, high = self.ends
+        levels = _joined(levels for _, _, levels, _ in _paths(plan, self.name))
+        return jnp.append(low - levels, levels - high) / jnp.where(high > low, high - low, 1.0)
+
+    def __str__(self) -> str:
+        return f"{self.name} between {show(self.ends[0])} and {show(self.ends[1])}"
+
+
+@pytree
+class OrderedSteps(Restriction):
+    """Never let a stress fall.
+
+    >>> limit = ja.OrderedSteps("kv")
+    """
+
+    name: str = static()
+
+    def excess(self, x: dict[str, Array], model: Model, theta: Array, plan: Plan) -> Array:
+        paths = (levels.ravel() for _, _, levels, _ in _paths(plan, self.name))
+        return _joined(-jnp.diff(path) / (jnp.max(jnp.abs(path)) + 1e-300) for path in paths)
+
+    def __str__(self) -> str:
+        return f"{self.name} never falls"
+
+
+@pytree
+class MaxRampRate(Restriction):
+    """Limit how fast a ramp or a curve changes a stress. It does not apply to jumps.
+
+    >>> limit = ja.MaxRampRate("temp", 5.0)
+    """
+
+    name: str = static()
+    rate: Array
+
+    def __init__(self, name: str, rate: Any) -> None:
+        assign(self, name=name, rate=positive(rate, "The largest ramp rate", 0))
+
+    def excess(self, x: dict[str, Array], model: Model, theta: Array, plan: Plan) -> Array:
+        paths = [path for path in _paths(plan, self.name) if path[0] and not path[0].is_flat]
+        if not paths:
+            raise InputError(f"A ramp rate is limited for {self.name}, but it never ramps.")
+        lengths = _joined(jnp.diff(times) for _, times, _, _ in paths)
+        rises = _joined(jnp.diff(levels) for _, _, levels, _ in paths)
+        slopes = jnp.where(lengths > 0, rises / jnp.where(lengths > 0, lengths, 1.0), 0.0)
+        return jnp.append(slopes, -slopes) / self.rate - 1
+
+    def __str__(self) -> str:
+        return f"{self.name} changes by at most {show(self.rate)} in a unit of time"
+
+
+def _is_stepped(group: Group) -> bool:
+    return all(stress.is_flat for stress in varying(group.stress).values())
+
+
+@pytree
+class MinDwell(Restriction):
+    """Hold every step for at least `time`.
+
+    >>> limit = ja.MinDwell(60)
+    """
+
+    time: Array
+
+    def __init__(self, time: Any) -> None:
+        assign(self, time=positive(time, "The least dwell time", 0))
+
+    def excess(self, x: dict[str, Array], model: Model, theta: Array, plan: Plan) -> Array:
+        dwells = [
+            jnp.diff(stress.break_times(), prepend=0.0, append=jnp.minimum(group.end, _LONG))
+            for group in plan.groups
+            for stress in varying(group.stress).values()
+            if stress.is_flat
+        ]
+        if not dwells:
+            raise InputError("A least dwell time is set, but the plan has no steps.")
+        return 1 - jnp.minimum(_joined(dwells) / self.time, 1e3)
+
+    def __str__(self) -> str:
+        return f"each step lasts at least {show(self.time)}"
+
+
+@pytree
+class MinFailures(Restriction):
+    """Expect at least `failures`, of `n` units, in each step and in each group without steps.
+
+    >>> limit = ja.MinFailures(5, n=100)
+    """
+
+    failures: Array
+    n: Array
+
+    def __init__(self, failures: Any, *, n: Any) -> None:
+        assign(self, failures=positive(failures, "The least failures", 0), n=positive(n, "n", 0))
+
+    def excess(self, x: dict[str, Array], model: Model, theta: Array, plan: Plan) -> Array:
+        expected = []
+        for share, group in zip(plan.shares, plan.groups, strict=True):
+            _, chances = piece_probabilities(model, theta, group, 1)
+            expected.append(self.n * share * (chances if _is_stepped(group) else chances.sum()))
+        # The log keeps a slope where hardly any failures are expected.
+        return -jnp.log((_joined(expected) / self.failures + 1e-9) / (1 + 1e-9))
+
+    def __str__(self) -> str:
+        return f"at least {show(self.failures)} expected failures at each level, of {show(self.n)} units"
+
+
+@pytree
+class MaxUnitHours(Restriction):
+    """Keep the expected total time on test of `n` units within `hours`.
+
+    >>> limit = ja.MaxUnitHours(50_000, n=100)
+    """
+
+    hours: Array
+    n: Array
+
+    def __init__(self, hours: Any, *, n: Any) -> None:
+        assign(self, hours=positive(hours, "The unit hours", 0), n=positive(n, "n", 0))
+
+    def excess(self, x: dict[str, Array], model: Model, theta: Array, plan: Plan) -> Array:
+        return jnp.log(self.n * time_on_test(model, theta, plan, 1) / self.hours)[None]
+
+    def __str__(self) -> str:
+        return f"at most {show(self.hours)} expected unit hours"
+
+
+@pytree
+class Constraint(Restriction):
+    """Your own: `function(x)`, of the design variables, must be at most 0. Scale it to about 1.
+
+    >>> limit = ja.Constraint("low is 2 kV under mid", lambda x: x["low"] + 2 - x["mid"])
+    """
+
+    name: str = static()
+    function: Callable[[Mapping[str, Array]], Array]
+
+    def prepare(self, x: dict[str, Array]) -> Restriction:
+        return replace(self, function=trace_over(self.function, x, "A constraint"))
+
+    def excess(self, x: dict[str, Array], model: Model, theta: Array, plan: Plan) -> Array:
+        return _joined([jnp.asarray(self.function(x), float)])
+
+    def __str__(self) -> str:
+        return self.name
+
+
+class _Variables(dict[str, Array]):
+    def __missing__(self, name: str) -> Array:
+        raise unknown("design variable", name, self)
+
+
+def trace_over(function: Callable[..., Any], x: dict[str, Array], what: str, *more: Any) -> Closure:
+    """Trace a function of the design variables, naming any variable that it asks for in vain."""
+    if not callable(function):
+        raise InputError(f"{what} must be a function of the design variables, not {function!r}.")
+    return Closure.trace(lambda x, *rest: function(_Variables(x), *rest), x, *more, what=what)
+
+
+@pytree
+class WithinBudget(Wrapped):
+    """A goal divided by the number of units that a budget pays for.
+
+    The test costs n·(per_unit + per_unit_hour·mean time on test) + per_test_hour·longest end,
+    so a plan whose length is a design variable trades units against hours.
+
+    >>> goal = ja.WithinBudget(ja.Quantile(0.1, at={"kv": 20}), 10_000, per_unit=50, per_test_hour=2)
+    """
+
+    goal: Any
+    total: Array
+    costs: Array
+
+    def __init__(
+        self,
+        goal: Any,
+        total: Any,
+        *,
+        per_unit: Any,
+        per_unit_hour: Any = 0,
+        per_test_hour: Any = 0,
+    ) -> None:
+        costs = floats([per_unit, per_unit_hour, per_test_hour], "The costs", 1)
+        require((costs >= 0) & finite(costs), "A cost cannot be {}.", costs)
+        require(costs[0] + costs[1] > 0, "Units must cost something, or any number is affordable.")
+        assign(self, goal=goal, total=positive(total, "The budget", 0), costs=costs)
+
+    def units(self, model: Model, theta: Any, plan: Plan) -> Array:
+        """How many units of `plan` the budget pays for, unrounded."""
+        per_unit, per_unit_hour, per_test_hour = self.costs
+        longest = jnp.max(jnp.stack([group.end for group in plan.groups]))
+        rent = per_test_hour * jnp.where(per_test_hour > 0, longest, 0.0)
+        hours = time_on_test(model, model.parameters(theta), plan, 1)
+        return (self.total - rent) / (per_unit + per_unit_hour * hours)
+
+    def judge(self, model: Model, theta: Array, plan: Plan, resolution: int) -> Verdict:
+        verdict, units = (
+            self.goal.judge(model, theta, plan, resolution),
+            self.units(model, theta, plan),
+        )
+        status = jnp.where(
+            (verdict.status == Status.OK) & (units < 1), Status.INFEASIBLE, verdict.status
+        )
+        return Verdict(verdict.values / units, status, verdict.error)

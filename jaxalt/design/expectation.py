@@ -1,0 +1,150 @@
+"""The Fisher information of a plan, as the Hessian of its expected log-likelihood.
+
+Quadrature turns a unit's life into a finite list of outcomes j, with probabilities p_j under
+theta₀ and log-likelihoods l_j(theta). Their total, Σ p_j·exp(l_j(theta) - l_j(theta₀)), is 1 for
+every theta, so taking it from the expected log-likelihood changes no derivative in theory. In
+practice it cancels the quadrature's error in the second derivatives of l_j. The Hessian is then
+never indefinite, is singular exactly when the plan is, and needs l_j only to first order.
+"""
+
+import dataclasses
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+
+from jaxalt.design import inspected, smooth, stepped
+from jaxalt.design.outcomes import Listing, Outcomes, run_time, unfinished
+from jaxalt.design.plan import Group, Plan
+from jaxalt.model.conditions import varying
+from jaxalt.model.model import Model
+from jaxalt.numerics.implicit import constant
+from jaxalt.numerics.linalg import eliminate, invert, matmul, whiten
+from jaxalt.numerics.pytree import Array, pytree
+from jaxalt.numerics.status import Status
+
+ACCURACY = 1e-6
+FINEST = 4
+
+
+def outcomes(model: Model, theta: Array, group: Group, resolution: int) -> Outcomes:
+    is_flat = all(stress.is_flat for stress in varying(group.stress).values())
+    pieces = run_time(model, theta, group, bounded=resolution == 0 and not is_flat)
+    if group.inspect is not None:
+        return inspected.outcomes(model, theta, pieces, group.inspect, resolution)
+    return (stepped if is_flat else smooth).outcomes(model, theta, pieces, resolution)
+
+
+def scores(
+    scheme: Outcomes, model: Model, theta: Array, live: Array | None
+) -> tuple[Array, Listing]:
+    """Each outcome's gradient in theta, as [parameter, outcome]."""
+
+    def loglik(theta: Array) -> tuple[Array, Listing]:
+        values, _, listing = scheme.evaluate(model, theta, live)
+        return values, listing
+
+    def along(direction: Array) -> tuple[Array, Listing]:
+        return jax.jvp(loglik, (theta,), (direction,), has_aux=True)[1:]
+
+    return jax.vmap(along, out_axes=(0, None))(jnp.eye(len(theta)))
+
+
+@dataclasses.dataclass(frozen=True)
+class Expectation:
+    """Every outcome of a plan, with its score."""
+
+    plan: Plan
+    schemes: list[Outcomes]
+    listings: list[Listing]
+    scores: list[Array]
+
+    @staticmethod
+    def of(model: Model, theta: Array, plan: Plan, resolution: int) -> "Expectation":
+        schemes = [outcomes(model, theta, group, resolution) for group in plan.groups]
+        found = [scores(scheme, model, theta, None) for scheme in schemes]
+        return Expectation(plan, schemes, [f[1] for f in found], [f[0] for f in found])
+
+    @property
+    def probability(self) -> Array:
+        pairs = zip(self.plan.shares, self.listings, strict=True)
+        return jnp.concatenate([share * listing.probability for share, listing in pairs])
+
+    def information(self, basis: Array | None = None) -> Array:
+        """In the coordinates d of theta = theta₀ + d·basis."""
+        probability, slopes = self.probability, jnp.concatenate(self.scores, axis=1)
+        slopes = slopes if basis is None else matmul(basis, slopes)
+
+        def expected_loglik(d: Array) -> Array:
+            change = jnp.sum(d[:, None] * slopes, axis=0)
+            return jnp.sum(probability * (change - jnp.exp(change)))
+
+        matrix = -jax.hessian(expected_loglik)(jnp.zeros(len(slopes)))
+        earlier = self.plan.earlier
+        if earlier is None:
+            return matrix
+        return matrix + (earlier if basis is None else matmul(basis, matmul(basis, earlier).T))
+
+    def whitening(self, ridge: float) -> tuple[Array, Array]:
+        """A basis in which the information is near the identity, and its least relative pivot."""
+        probability, slopes, earlier = constant(
+            (self.probability, jnp.concatenate(self.scores, axis=1), self.plan.earlier)
+        )
+        gram = jnp.sum(slopes[:, None] * (slopes * probability[None])[None], axis=-1)
+        return whiten(gram if earlier is None else gram + earlier, ridge)
+
+    def error(self, basis: Array) -> Array:
+        total = jnp.asarray(0.0)
+        parts = zip(self.plan.groups, self.schemes, self.listings, self.scores, strict=True)
+        for share, (group, scheme, listing, slopes) in zip(self.plan.shares, parts, strict=True):
+            listing, slopes = constant((listing, slopes))
+            whitened = matmul(basis, slopes)
+            leverage = jnp.sum(whitened**2, axis=0)
+            total += share * (
+                scheme.error(listing, whitened) + unfinished(group, listing, leverage)
+            )
+        return lax.stop_gradient(total)
+
+
+def status_of(valid: Array, singular: Array, error: Array) -> Array:
+    status = jnp.where(error <= ACCURACY, Status.OK, Status.INACCURATE)
+    return jnp.where(valid, jnp.where(singular, Status.SINGULAR, status), Status.INVALID)
+
+
+@pytree
+class Precision:
+    """A plan's information, held in a whitened basis so that collinear terms cost no digits."""
+
+    basis: Array
+    whitened: Array
+    inverse: Array
+    whitened_logdet: Array
+    error: Array
+    status: Array
+
+    @staticmethod
+    def of(model: Model, theta: Array, plan: Plan, resolution: int) -> "Precision":
+        expectation = Expectation.of(model, theta, plan, resolution)
+        basis, least = expectation.whitening(1e-14)
+        whitened, error = expectation.information(basis), expectation.error(basis)
+        pivots = eliminate(lax.stop_gradient(whitened))[1]
+        # What little a singular plan seems to tell is all rounding or quadrature error.
+        singular = ~jnp.all(pivots > 1e-2) | ((error > 1e-3) & (least < 1e-9))
+        valid = plan.valid() & model.admits(theta) & jnp.all(jnp.isfinite(whitened))
+        inverse, logdet = invert(jnp.where(singular, jnp.eye(len(theta)), whitened))
+        return Precision(basis, whitened, inverse, logdet, error, status_of(valid, singular, error))
+
+    def variance(self, gradient: Any) -> Array:
+        """gᵀ·I⁻¹·g, for each g on the last axis."""
+        turned = matmul(self.basis, jnp.moveaxis(gradient, -1, 0))
+        return jnp.sum(turned * matmul(self.inverse, turned), axis=0)
+
+    @property
+    def logdet(self) -> Array:
+        return self.whitened_logdet - 2 * jnp.sum(jnp.log(jnp.diagonal(self.basis)))
+
+    @property
+    def information(self) -> Array:
+        back = jnp.linalg.inv(self.basis)
+        return back @ self.whitened @ back.T

@@ -1,0 +1,103 @@
+"""How many failures a plan can expect, and where."""
+
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+
+from jaxalt.design.allocation import apportion
+from jaxalt.design.expectation import outcomes
+from jaxalt.design.outcomes import run_time, tail_limits
+from jaxalt.design.plan import Group, Plan, check_values, match
+from jaxalt.display import Table, show
+from jaxalt.errors import AccuracyError
+from jaxalt.model.conditions import Label, varying
+from jaxalt.model.course import Course
+from jaxalt.model.model import Model
+from jaxalt.model.pieces import Pieces, sigma_at
+from jaxalt.numerics.kernel import kernel
+from jaxalt.numerics.logspace import preceding
+from jaxalt.numerics.pytree import Array, to_host
+
+
+def piece_probabilities(
+    model: Model, theta: Array, group: Group, resolution: int
+) -> tuple[Pieces, Array]:
+    """The chance that a unit fails in each piece of its test; NaN if that is not resolved."""
+    pieces, sigma = run_time(model, theta, group), sigma_at(model, theta, group.stress)
+    course = Course.resolve(model, theta, pieces, -30 * sigma, max(resolution, 1))
+    z = course.log_exposure(model, theta, pieces.start + pieces.length) / sigma
+    failed = jnp.exp(model.law.logcdf(jnp.clip(z, *tail_limits(model.law))))
+    return pieces, (failed - preceding(failed, 0.0)) * jnp.where(course.error < 1e-6, 1, jnp.nan)
+
+
+def time_on_test(model: Model, theta: Array, plan: Plan, resolution: int) -> Array:
+    """The mean time that a unit stays on test: until it is seen to have failed, or the end."""
+    total = jnp.asarray(0.0)
+    for share, group in zip(plan.shares, plan.groups, strict=True):
+        listing = outcomes(model, theta, group, resolution).evaluate(model, theta, None)[2]
+        total += share * jnp.sum(listing.probability * listing.time)
+    return total
+
+
+@kernel()
+def _by_piece(model: Model, theta: Array, plan: Plan) -> list[tuple[Pieces, Array]]:
+    return [piece_probabilities(model, theta, group, 2) for group in plan.groups]
+
+
+def expected_failures(model: Model, theta: Any, plan: Plan, *, n: int) -> Table:
+    """For `n` units: each group's and step's expected failures, and its chance of none.
+
+    A group with several steps gets a row for each, then one for them all.
+
+    >>> plan = ja.Plan(ja.Group({"x": 0.0}, end=100))
+    >>> table = ja.expected_failures(ja.Model("exponential", "x"), [jnp.log(100), -1], plan, n=10)
+    >>> table["failures"].round(2)
+    array([6.32])
+    """
+    model = match(model, plan)
+    check_values(model, plan)
+    plan, rows = to_host(plan), []
+    found = to_host(_by_piece(model, model.parameters(theta), plan))
+    parts = zip(plan.groups, apportion(plan.shares, n), found, strict=True)
+    for number, (group, units, (pieces, chances)) in enumerate(parts, 1):
+        if np.isnan(chances).any():
+            raise AccuracyError(f"The exposure in group {number} could not be integrated.")
+        runs = np.flatnonzero(pieces.length > 1e-30)
+        ends = pieces.start + pieces.length
+        if group.end == np.inf and np.ndim(group.inspect) != 1:
+            ends[runs[-1]] = np.inf
+        steps = [
+            (str(step), pieces.start[k], ends[k], _describe(pieces, k, ends[k]), chances[k])
+            for step, k in enumerate(runs, 1)
+        ]
+        if len(steps) > 1:
+            steps.append(("all", 0.0, ends[runs[-1]], "", chances.sum()))
+        rows += [
+            {"group": number, "step": step, "units": units, "from": start, "to": stop}
+            | {"stress": stress, "probability": chance, "failures": units * chance}
+            | {"chance_of_none": max(1 - chance, 0.0) ** units}
+            for step, start, stop, stress, chance in steps
+        ]
+    return Table.of(rows, f"Expected failures of {n} units")
+
+
+def _describe(pieces: Pieces, piece: int, stop: float) -> str:
+    """The stresses on a piece, such as "kv 13.9 to 40, temp 85"."""
+    parts, start = [], pieces.start[piece]
+    for name, stress in pieces.conditions.items():
+        text = stress.text if isinstance(stress, Label) else show(stress)
+        if name in varying(pieces.conditions) and not stress.is_monotone:
+            text = "on its curve"
+        elif name in varying(pieces.conditions):
+            segment = pieces.segment[name][piece]
+            first, last = (show(stress.level(segment, t)) for t in (start, min(stop, 1e300)))
+            text = (
+                first
+                if first == last
+                else f"{first} to {last}"
+                if stop < np.inf
+                else f"from {first}"
+            )
+        parts.append(f"{name} {text}")
+    return ", ".join(parts)

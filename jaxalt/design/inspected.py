@@ -1,0 +1,69 @@
+"""Outcomes under periodic observation: a failure between two inspections, or survival."""
+
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+from jaxalt.design.outcomes import Listing, Outcomes, tail_limits
+from jaxalt.model.course import Course
+from jaxalt.model.likelihood import log_between, log_survival
+from jaxalt.model.model import Model
+from jaxalt.model.pieces import Pieces, sigma_at
+from jaxalt.numerics.logspace import preceding
+from jaxalt.numerics.pytree import Array
+
+# How many intervals of a fixed length are listed, by resolution.
+_CAPACITIES = (128, 4096, 65536, 1 << 19, 1 << 22)
+# An interval narrower than this, in z, holds no probability that rounding would leave.
+_NARROWEST = 1e-11
+
+
+def _times(inspect: Array, end: Array, resolution: int) -> tuple[Array, Array]:
+    """The inspections, and which of them close several intervals at once."""
+    merged = jnp.zeros((), bool)
+    if inspect.ndim == 0:
+        capacity = _CAPACITIES[resolution]
+        # Where there are too many to list, as in a long tail, later ones are merged.
+        surplus = jnp.maximum(lax.stop_gradient(end / inspect) / capacity, 1.0)
+        index = np.arange(1.0, capacity + 1)
+        number = jnp.floor(index * surplus ** ((index / capacity) ** 8))
+        merged = number - preceding(number, 0.0) > 1
+        inspect = number * inspect
+        merged = jnp.append(merged, False)
+    return jnp.append(jnp.where(inspect < end, inspect, end), end), merged
+
+
+def outcomes(
+    truth: Model, theta: Array, pieces: Pieces, inspect: Array, resolution: int
+) -> Outcomes:
+    times, merged = _times(inspect, pieces.end, resolution)
+    floor = sigma_at(truth, theta, pieces.conditions) * truth.law.quantile(jnp.asarray(1e-15))
+    course = Course.resolve(truth, theta, pieces, floor, resolution)
+    begun = times > 0
+
+    def evaluate(model: Model, theta: Array, live: Array | None) -> tuple[Array, Array, Listing]:
+        log_w = course.log_exposure(model, theta, jnp.where(begun, times, pieces.end))
+        z = log_w / sigma_at(model, theta, pieces.conditions)
+        if live is None:
+            lowest, highest = tail_limits(model.law)
+            high = jnp.where(begun, z, -jnp.inf)
+            low = preceding(high, -jnp.inf)
+            live = jnp.append(
+                (high > lowest) & (low < highest) & (high > low + _NARROWEST),
+                (high[-1] > lowest) & (high[-1] < highest),
+            )
+        failures = log_between(model.law, preceding(z, 0.0), z, preceding(begun, False), live[:-1])
+        loglik = jnp.append(failures, log_survival(model.law, z[-1], live[-1]))
+        probability = jnp.where(live, jnp.exp(loglik), 0.0)
+        probability = probability.at[-1].set(jnp.where(jnp.any(live), probability[-1], 1.0))
+        listing = Listing(probability, live, jnp.append(times, pieces.end))
+        return loglik, jnp.append(log_w, log_w[-1]), listing
+
+    def error(listing: Listing, scores: Array) -> Array:
+        # Merging loses the scores' spread within an interval, which their steps bound.
+        steps = jnp.sum(jnp.diff(scores, axis=1) ** 2, axis=0)
+        nearby = jnp.maximum(jnp.where(listing.live[1:], steps, 0.0), preceding(steps, 0.0))
+        lost = jnp.sum(jnp.where(merged, listing.probability[:-1] * nearby, 0.0)) / 4
+        return lost + course.error / jnp.minimum(sigma_at(truth, theta, pieces.conditions), 1.0)
+
+    return Outcomes(evaluate, error)

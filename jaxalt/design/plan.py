@@ -1,0 +1,154 @@
+"""A test plan: groups of units, each with its stresses, its end and its inspections."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from jaxalt.errors import InputError
+from jaxalt.model.checks import Checked, Condition, finite, floats, positive
+from jaxalt.model.conditions import (
+    Conditions,
+    as_conditions,
+    bind_levels,
+    check_names,
+    pick,
+    varying,
+)
+from jaxalt.model.model import Model
+from jaxalt.model.use import check_along
+from jaxalt.numerics.pytree import Array, assign, is_concrete, namespace, pytree, replace, to_host
+
+
+@pytree
+class Group(Checked):
+    """Units that are all treated alike.
+
+    Args:
+        stress: maps each name to a number, a category's level, or a stress that varies.
+        share: this group's part of the units, relative to the other groups.
+        end: the censoring time.
+        inspect: inspection times, or one number for a fixed interval, or None for continuous
+            observation. A finite `end` is always the last inspection.
+
+    >>> group = ja.Group({"kv": ja.Steps([31, 40], [1800])}, end=2400, inspect=200)
+    """
+
+    stress: Conditions
+    share: Array
+    end: Array
+    inspect: Array | None
+
+    def __init__(
+        self, stress: Mapping[str, Any], *, share: Any = 1, end: Any = np.inf, inspect: Any = None
+    ) -> None:
+        times = None if inspect is None else floats(inspect, "inspect")
+        if times is not None and (times.ndim > 1 or not times.size):
+            raise InputError(f"inspect must be one number or a list of times, not {inspect!r}.")
+        assign(
+            self,
+            stress=as_conditions(stress, "A group's stress", 0),
+            share=floats(share, "A group's share", 0),
+            end=floats(end, "A group's end", 0),
+            inspect=times,
+        )
+        self.check()
+
+    def conditions(self) -> list[Condition]:
+        share, times = self.share, self.inspect
+        found = [
+            ((share >= 0) & finite(share), "A share must be at least 0, not {}.", share),
+            (self.end > 0, "A group's end must be a positive time, not {}.", self.end),
+        ]
+        for name, stress in self.stress.items():
+            if hasattr(stress, "shape"):
+                escaped = name.replace("{", "{{").replace("}", "}}")
+                found.append((finite(stress), f"{escaped} must be finite, not {{}}.", stress))
+        for stress in varying(self.stress).values():
+            found += stress.conditions()
+        if times is not None and times.ndim == 0:
+            message = "The inspection interval must be positive, not {}."
+            found.append(((times > 0) & finite(times), message, times))
+        elif times is not None:
+            earlier, later = times[:-1], times[1:]
+            found += [
+                ((times >= 0) & finite(times), "An inspection time cannot be {}.", times),
+                (later >= earlier, "Inspections are out of order: {} after {}.", later, earlier),
+                (times[-1] > 0, "The last inspection must be after time 0, not {}.", times[-1]),
+            ]
+        return found
+
+
+@pytree
+class Plan(Checked):
+    """A test of one or more groups. Their shares are normalised to sum to 1.
+
+    >>> plan = ja.Plan(ja.Group({"kv": 32}, share=2, end=2400), ja.Group({"kv": 40}, end=2400))
+    >>> plan.shares.round(3)
+    array([0.667, 0.333])
+    """
+
+    groups: tuple[Group, ...]
+    earlier: Array | None  # a finished test's information, for each unit of this one
+
+    def __init__(self, *groups: Group) -> None:
+        if not groups or not all(isinstance(group, Group) for group in groups):
+            raise InputError(f"A plan takes one or more ja.Group arguments, not {groups!r}.")
+        assign(self, groups=groups, earlier=None)
+        self.check()
+        normalised = zip(groups, self.shares, strict=True)
+        assign(self, groups=tuple(replace(group, share=share) for group, share in normalised))
+
+    @property
+    def shares(self) -> Array:
+        """Each group's part of the units."""
+        shares = namespace(self.groups).stack([group.share for group in self.groups], axis=-1)
+        return shares / shares.sum(axis=-1, keepdims=True)
+
+    def after(self, earlier: Any, *, n: Any) -> "Plan":
+        """This plan, of `n` units, analysed together with a finished test.
+
+        `earlier` is that test's fit, or its whole information matrix.
+        """
+        if hasattr(earlier, "cov"):
+            if getattr(earlier, "fixed", ()):
+                raise InputError(
+                    f"The earlier fit fixed {', '.join(earlier.fixed)}. Put what is known in the "
+                    "model, as offset(...) or a numeric sigma, and fit that."
+                )
+            earlier = namespace(earlier.cov).linalg.inv(earlier.cov)
+        matrix = floats(earlier, "The earlier information", 2) / positive(n, "n", 0)
+        return replace(self, earlier=matrix if self.earlier is None else self.earlier + matrix)
+
+    def conditions(self) -> list[Condition]:
+        total = sum(group.share for group in self.groups)
+        mine = (total > 0, "The shares sum to {}, so the plan has no units.", total)
+        return [mine, *(c for group in self.groups for c in group.conditions())]
+
+
+def match(model: Model, plan: Plan, *others: Model) -> Model:
+    """The model with its categories' levels, once the plan's names are known to suit it."""
+    if not isinstance(model, Model):
+        raise InputError(f"The first argument must be a ja.Model, not {model!r}.")
+    if not isinstance(plan, Plan):
+        raise InputError(f"Expected a ja.Plan, such as ja.Plan(ja.Group(...)), not {plan!r}.")
+    model = bind_levels(model, (group.stress for group in plan.groups))
+    for group in plan.groups:
+        check_names([model, *others], group.stress)
+        pick(model, group.stress)
+    size = len(model.names)
+    if plan.earlier is not None and plan.earlier.shape != (size, size):
+        raise InputError(
+            f"The earlier information has shape {plan.earlier.shape}, but theta has {size} entries."
+        )
+    return model
+
+
+def check_values(model: Model, plan: Plan) -> None:
+    """Refuse a concrete plan whose numbers are out of range, or outside a term's domain."""
+    if not is_concrete(plan):
+        return
+    plan = to_host(plan)
+    plan.check()
+    for number, group in enumerate(plan.groups, 1):
+        check_along(model, group.stress, float(group.end), f"In group {number}")

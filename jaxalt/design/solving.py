@@ -1,0 +1,122 @@
+"""The optimum of a design problem, as a pure function with exact derivatives."""
+
+import functools
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxalt.design.plan import Plan
+from jaxalt.design.problem import Problem
+from jaxalt.numerics import implicit
+from jaxalt.numerics.descent import FEASIBLE
+from jaxalt.numerics.kernel import kernel
+from jaxalt.numerics.pytree import Array, pytree
+from jaxalt.numerics.search import optimality, search
+from jaxalt.numerics.status import Status
+
+
+@pytree
+class Solution:
+    """Where a search ended, without derivatives."""
+
+    u: Array
+    weights: Array
+    prices: Array
+    scale: Array
+    value: Array
+    status: Array
+    at_kink: Array
+    error: Array  # of the quadrature at the end, if that is too large
+    worst_error: Array  # the same, over the screened points and every start
+    finishes: Array
+    excess: Array  # the largest of each constraint
+    price: Array  # the sum of each constraint's multipliers
+
+
+@kernel("starts", "resolution")
+def solve(
+    problem: Problem, points: Array, most_steps: Array, starts: int, resolution: int
+) -> Solution:
+    problem, points = implicit.constant((problem, points))
+    sizes = []
+    if problem.constraints:
+        shapes = jax.eval_shape(lambda u: problem.excesses(u, problem.plan(u)), points[0])
+        sizes = [shape.size for shape in shapes]
+    found = search(
+        functools.partial(problem.evaluate, resolution=resolution),
+        (jnp.zeros(problem.goal.size), jnp.zeros(sum(sizes)), (jnp.asarray(0.0),) * 2),
+        points,
+        problem.bounds[:, 1] - problem.bounds[:, 0],
+        np.array(problem.integer, bool),
+        (starts, most_steps),
+    )
+    point = found.best.point
+    status, error = point.extra
+    ending = jnp.where(found.best.converged, Status.OK, Status.NOT_CONVERGED)
+    ending = jnp.where(point.violation > 10 * FEASIBLE, Status.INFEASIBLE, ending)
+    ending = jnp.where(jnp.isfinite(point.merit), ending, Status.INVALID)
+    owner = np.repeat(np.arange(len(sizes)), sizes)[None] == np.arange(len(sizes))[:, None]
+    return Solution(
+        u=point.x,
+        weights=point.weights,
+        prices=point.prices,
+        scale=found.scale,
+        value=jnp.sinh(jnp.max(point.values)) * found.scale,
+        status=jnp.where(status == Status.OK, ending, status).astype(int),
+        at_kink=found.best.at_kink,
+        error=error,
+        worst_error=found.extras[1],
+        finishes=found.finishes,
+        excess=jnp.max(
+            jnp.where(owner, point.constraints[None], -jnp.inf), axis=1, initial=-jnp.inf
+        ),
+        price=jnp.sum(jnp.where(owner, point.prices[None], 0.0), axis=1),
+    )
+
+
+def _residual(resolution: int, joined: Array, given: tuple[Problem, Solution]) -> Array:
+    problem, solution = given
+    free = (solution.u > 0) & (solution.u < 1) & ~np.array(problem.integer, bool)
+    evaluate = functools.partial(problem.evaluate, resolution=resolution)
+    return optimality(evaluate, solution.scale, free, joined)
+
+
+def _value(resolution: int, joined: Array, given: tuple[Problem, Solution]) -> Array:
+    problem, solution = given
+    values = problem.evaluate(joined[: len(solution.u)], resolution)[0]
+    return values[jnp.argmax(solution.weights)]
+
+
+@jax.custom_jvp
+def _trusted(tree: Any, spoil: Array) -> Any:
+    """`tree`, with its derivatives multiplied by `spoil`."""
+    return tree
+
+
+@_trusted.defjvp
+def _trusted_jvp(primals: Any, tangents: Any) -> tuple[Any, Any]:
+    return _trusted(*primals), jax.tree.map(lambda change: change * primals[1], tangents[0])
+
+
+@kernel("resolution")
+def answer(
+    problem: Problem, solution: Solution, resolution: int
+) -> tuple[dict[str, Array], Array, Plan]:
+    """The variables, the value and the plan, as differentiable functions of the problem.
+
+    The optimality conditions do not hold at a kink or short of convergence, so there the
+    derivatives are NaN.
+    """
+    given = (problem, solution)
+    joined = jnp.concatenate([solution.u, solution.weights, solution.prices])
+    joined = implicit.root(functools.partial(_residual, resolution), joined, given)
+    value = implicit.known(functools.partial(_value, resolution), solution.value, joined, given)
+    is_smooth = (solution.status == Status.OK) & ~solution.at_kink
+    u, value = _trusted((joined[: len(solution.u)], value), jnp.where(is_smooth, 1.0, jnp.nan))
+    is_found = (solution.status == Status.OK) | (solution.status == Status.NOT_CONVERGED)
+    spoil = jnp.where(is_found, 1.0, jnp.nan)
+    value = jnp.where(solution.status == Status.SINGULAR, jnp.inf, value * spoil)
+    x = problem.variables(u * spoil)
+    return {name: x[name] for name in problem.names}, value, problem.plan(u * spoil)

@@ -1,0 +1,82 @@
+"""Turning what users pass into float64, with errors that name the value."""
+
+import numbers
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+
+from jaxalt.errors import InputError
+from jaxalt.numerics.pytree import Array, is_concrete
+
+
+def floats(value: Any, what: str, ndim: int | None = None) -> Array:
+    """`value` as a float64 array with `ndim` axes: NumPy's if it is concrete, else JAX's."""
+    try:
+        if value is None or isinstance(value, str | bytes):
+            raise TypeError
+        array: Array = np.array(value, float) if is_concrete(value) else jnp.asarray(value, float)
+    except (TypeError, ValueError):
+        raise InputError(f"{what} must be numeric, not {value!r}.") from None
+    if ndim is not None and array.ndim != ndim:
+        wanted = ("one number", "a list of numbers", "a matrix")[ndim]
+        raise InputError(f"{what} must be {wanted}, but has shape {array.shape}.")
+    return array
+
+
+def require(holds: Array, message: str, *values: Array) -> None:
+    """Raise `message`, filled with `values` where `holds` first fails. Tracers pass."""
+    if not is_concrete(holds, values) or np.all(holds):
+        return
+    holds, *arrays = np.broadcast_arrays(holds, *values)
+    first = np.argmin(holds)
+    raise InputError(message.format(*(f"{array.flat[first]:.10g}" for array in arrays)))
+
+
+Condition = tuple[Any, ...]
+
+
+class Checked:
+    """A record whose conditions raise on the host, and become a flag under a transformation."""
+
+    def conditions(self) -> list[Condition]:
+        """The arguments of `require` for each thing that must hold."""
+        return []
+
+    def check(self) -> None:
+        for condition in self.conditions():
+            require(*condition)
+
+    def valid(self) -> Array:
+        flag: Array = True
+        for holds, *_ in self.conditions():
+            flag = flag & jnp.all(holds)
+        return flag
+
+
+def finite(value: Array) -> Array:
+    """`isfinite` for NumPy and JAX alike."""
+    return abs(value) < np.inf
+
+
+def probability(value: Any, what: str, ndim: int | None = None) -> Array:
+    """A number strictly between 0 and 1."""
+    array = floats(value, what, ndim)
+    require((array > 0) & (array < 1), f"{what} must lie between 0 and 1, not {{}}.", array)
+    return array
+
+
+def positive(value: Any, what: str, ndim: int | None = None) -> Array:
+    """A finite number above 0."""
+    array = floats(value, what, ndim)
+    require((array > 0) & finite(array), f"{what} must be positive and finite, not {{}}.", array)
+    return array
+
+
+def whole(value: Any, what: str, least: int = 1) -> int:
+    """A whole number of at least `least`."""
+    number = value.item() if getattr(value, "ndim", None) == 0 and is_concrete(value) else value
+    is_number = isinstance(number, numbers.Real) and not isinstance(number, bool)
+    if not (is_number and float(number).is_integer() and number >= least):
+        raise InputError(f"{what} must be a whole number of at least {least}, not {value!r}.")
+    return int(number)

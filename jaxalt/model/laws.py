@@ -1,0 +1,186 @@
+"""Standard laws: the distribution of Z in log T = mu + sigma·Z."""
+
+import dataclasses
+import math
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+
+from jaxalt.errors import InputError, unknown
+from jaxalt.numerics.logspace import log1mexp
+from jaxalt.numerics.pytree import Array
+from jaxalt.numerics.roots import polish, solve_increasing
+from jaxalt.numerics.rules import tanh_sinh
+
+Function = Callable[[Array], Array]
+
+
+@dataclasses.dataclass(frozen=True)
+class Law:
+    """A standard law on the whole line, as elementwise JAX functions.
+
+    `logpdf`, `logcdf` and `logsf` must stay accurate in both tails; `ja.check_law` tests that.
+    `ppf` and `isf` invert the distribution and survival functions, and `log_mgf(s)` is
+    log E[exp(s·Z)], which gives mean life. Each of those three is found numerically if absent.
+
+    >>> from jax.nn import log_sigmoid
+    >>> law = ja.Law(
+    ...     "logistic",
+    ...     logpdf=lambda z: log_sigmoid(z) + log_sigmoid(-z),
+    ...     logcdf=log_sigmoid,
+    ...     logsf=lambda z: log_sigmoid(-z),
+    ... )
+    >>> ja.Model(law).names
+    ('intercept', 'sigma')
+    """
+
+    name: str
+    logpdf: Function = dataclasses.field(repr=False)
+    logcdf: Function = dataclasses.field(repr=False)
+    logsf: Function = dataclasses.field(repr=False)
+    ppf: Function | None = dataclasses.field(default=None, repr=False, kw_only=True)
+    isf: Function | None = dataclasses.field(default=None, repr=False, kw_only=True)
+    log_mgf: Function | None = dataclasses.field(default=None, repr=False, kw_only=True)
+
+    def __post_init__(self) -> None:
+        for name in ("logpdf", "logcdf", "logsf"):
+            if not callable(getattr(self, name)):
+                raise InputError(f"A law's {name} must be a function, not {getattr(self, name)!r}.")
+
+    def quantile(self, p: Array, q: Array | None = None) -> Array:
+        """The z with probability `p` below it. `q` is 1 - p, for when that is known better."""
+        q = 1 - p if q is None else q
+        low = p <= 0.5
+        below, above = jnp.where(low, p, 0.5), jnp.where(low, 0.5, q)
+        return jnp.where(
+            low,
+            self.ppf(below) if self.ppf else _invert(self.logcdf, below),
+            self.isf(above) if self.isf else -_invert(lambda z: self.logsf(-z), above),
+        )
+
+    def log_mean(self, sigma: Array) -> Array:
+        """log E[exp(sigma·Z)]: infinite if the tail is too heavy, NaN if it is too near that."""
+        if self.log_mgf:
+            return self.log_mgf(sigma)
+        rule = tanh_sinh(16, 6.0)
+        terms = sigma * self.quantile(rule.nodes, rule.nodes[::-1]) + jnp.log(rule.weights)
+        total = jax.nn.logsumexp(terms)
+        return jnp.select(
+            [terms[-1] < total - 20, terms[-1] >= terms[-2]], [total, jnp.inf], jnp.nan
+        )
+
+
+def _invert(log_tail: Function, p: Array) -> Array:
+    target = jnp.log(p)
+    reach = jnp.full(jnp.shape(p), 25.0)
+    fixed = lax.stop_gradient(target)
+    # Searching in asinh z covers every scale in a few steps.
+    z = jnp.sinh(solve_increasing(lambda u: log_tail(jnp.sinh(u)) - fixed, -reach, reach))
+    return polish(lambda z: log_tail(z) - target, z)
+
+
+def _extreme_logcdf(z: Array) -> Array:
+    # Past either limit the series, or zero, is exact to rounding, and exp would leave its range.
+    low, high = z < -20, z > 7
+    middle = log1mexp(-jnp.exp(jnp.where(low | high, 0.0, z)))
+    return jnp.where(low, z - jnp.exp(jnp.where(low, z, 0.0)) / 2, jnp.where(high, 0.0, middle))
+
+
+def _normal_logpdf(z: Array) -> Array:
+    return -z * z / 2 - math.log(2 * math.pi) / 2
+
+
+def _normal_logsf(z: Array) -> Array:
+    # JAX's log_ndtr has wrong second and third derivatives in the tail. These two branches,
+    # the second an asymptotic series, can be differentiated as they stand.
+    far = z > 12
+    near, tail = jnp.where(far, 0.0, z), jnp.where(far, z, 12.0)
+    sign = jnp.where(near < 0, -1.0, 1.0)
+    lesser = lax.erfc(sign * near / math.sqrt(2)) / 2
+    central = jnp.where(near < 0, jnp.log1p(-lesser), jnp.log(jnp.where(near < 0, 1.0, lesser)))
+    inverse_square, series = 1 / (tail * tail), 1.0
+    for odd in range(21, 0, -2):
+        series = 1 - odd * inverse_square * series
+    return jnp.where(far, _normal_logpdf(tail) + jnp.log(series / tail), central)
+
+
+@jax.custom_jvp
+def _normal_ppf(p: Array) -> Array:
+    from jax.scipy.special import ndtri
+
+    return ndtri(p)
+
+
+@_normal_ppf.defjvp
+def _normal_ppf_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+    z = _normal_ppf(*primals)
+    return z, tangents[0] * jnp.exp(-_normal_logpdf(z))
+
+
+def _logistic_logcdf(z: Array) -> Array:
+    negative = z < 0
+    return jnp.where(negative, z, 0.0) - jnp.log1p(jnp.exp(jnp.where(negative, z, -z)))
+
+
+def _logit(p: Array) -> Array:
+    return jnp.log(p) - jnp.log1p(-p)
+
+
+def _log_gamma_of_rest(s: Array) -> Array:
+    return jnp.where(s < 1, lax.lgamma(1.0 - jnp.where(s < 1, s, 0.0)), jnp.inf)
+
+
+SMALLEST_EXTREME = Law(
+    "weibull",
+    logpdf=lambda z: z - jnp.exp(z),
+    logcdf=_extreme_logcdf,
+    logsf=lambda z: -jnp.exp(z),
+    ppf=lambda p: jnp.log(-jnp.log1p(-p)),
+    isf=lambda q: jnp.log(-jnp.log(q)),
+    log_mgf=lambda s: lax.lgamma(1.0 + s),
+)
+LARGEST_EXTREME = Law(
+    "frechet",
+    logpdf=lambda z: -z - jnp.exp(-z),
+    logcdf=lambda z: -jnp.exp(-z),
+    logsf=lambda z: _extreme_logcdf(-z),
+    ppf=lambda p: -jnp.log(-jnp.log(p)),
+    isf=lambda q: -jnp.log(-jnp.log1p(-q)),
+    log_mgf=_log_gamma_of_rest,
+)
+NORMAL = Law(
+    "lognormal",
+    logpdf=_normal_logpdf,
+    logcdf=lambda z: _normal_logsf(-z),
+    logsf=_normal_logsf,
+    ppf=_normal_ppf,
+    isf=lambda q: -_normal_ppf(q),
+    log_mgf=lambda s: s * s / 2,
+)
+LOGISTIC = Law(
+    "loglogistic",
+    logpdf=lambda z: 2 * _logistic_logcdf(z) - z,
+    logcdf=_logistic_logcdf,
+    logsf=lambda z: _logistic_logcdf(-z),
+    ppf=_logit,
+    isf=lambda q: -_logit(q),
+    log_mgf=lambda s: lax.lgamma(1.0 + s) + _log_gamma_of_rest(s),
+)
+
+LAWS = {
+    "weibull": SMALLEST_EXTREME,
+    "lognormal": NORMAL,
+    "loglogistic": LOGISTIC,
+    "frechet": LARGEST_EXTREME,
+    "exponential": SMALLEST_EXTREME,
+}
+
+
+def law_name(name: object) -> str:
+    """The built-in law that `name` spells, in any case and with or without a hyphen."""
+    spelled = str(name).lower().replace("é", "e").replace("-", "").strip()
+    if spelled not in LAWS:
+        raise unknown("life distribution", name, LAWS)
+    return spelled

@@ -1,0 +1,146 @@
+"""Functions of theta that a test estimates. Fits put limits on them; plans take them as goals."""
+
+import abc
+from collections.abc import Callable
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+
+from jaxalt.errors import InputError
+from jaxalt.model import use
+from jaxalt.model.checks import positive, probability
+from jaxalt.model.model import Model
+from jaxalt.numerics.closure import Closure
+from jaxalt.numerics.pytree import Array, assign, pytree
+
+
+class Quantity(abc.ABC):
+    """Something to estimate."""
+
+    @abc.abstractmethod
+    def value(self, model: Model, theta: Array) -> Array:
+        """The quantity at `theta`, on the scale whose variance a plan is judged by."""
+
+    def check(self, model: Model, *others: Model) -> None:
+        """Refuse conditions that do not suit the model."""
+        use.check_use(model, self.at, *others)  # type: ignore[attr-defined]
+
+
+def _broadcasts(first: Array, at: use.At, what: str) -> None:
+    shapes = [np.shape(v) for v in use.conditions_of(at).values() if hasattr(v, "shape")]
+    try:
+        np.broadcast_shapes(first.shape, *shapes)
+    except ValueError:
+        raise InputError(f"{what} has shape {first.shape}, but `at` has {shapes}.") from None
+
+
+def _standardised(model: Model, theta: Array, at: use.At, time: Array) -> Array:
+    return use.log_exposure(model, theta, at, time) / use.sigma_in_use(model, theta, at)
+
+
+@pytree
+class Quantile(Quantity):
+    """The log of the time by which a share `p` has failed: mu + sigma·z_p at constant stress.
+
+    `at` maps names to stresses, constant or varying, or is a `ja.Cycle`.
+
+    >>> goal = ja.Quantile(0.1, at={"kv": 20})
+    """
+
+    p: Array
+    at: use.At
+
+    def __init__(self, p: Any, at: Any = None) -> None:
+        assign(self, p=probability(p, "p"), at=use.as_use(at))
+        _broadcasts(self.p, self.at, "p")
+
+    def value(self, model: Model, theta: Array) -> Array:
+        log_w = use.sigma_in_use(model, theta, self.at) * model.law.quantile(self.p)
+        return use.log_time(model, theta, self.at, log_w)
+
+
+@pytree
+class MeanLife(Quantity):
+    """The log of the mean life: mu + log E[exp(sigma·Z)] at constant stress.
+
+    >>> goal = ja.MeanLife(at={"kv": 20})
+    """
+
+    at: use.At
+
+    def __init__(self, at: Any = None) -> None:
+        assign(self, at=use.as_use(at))
+
+    def value(self, model: Model, theta: Array) -> Array:
+        return use.log_mean_life(model, theta, self.at)
+
+
+@pytree
+class FailureProbability(Quantity):
+    """The share that has failed by time `t`: Φ(log w(t) / sigma).
+
+    >>> goal = ja.FailureProbability(10_000, at={"kv": 20})
+    """
+
+    t: Array
+    at: use.At
+
+    def __init__(self, t: Any, at: Any = None) -> None:
+        assign(self, t=positive(t, "The time"), at=use.as_use(at))
+        _broadcasts(self.t, self.at, "The time")
+
+    def value(self, model: Model, theta: Array) -> Array:
+        return jnp.exp(model.law.logcdf(_standardised(model, theta, self.at, self.t)))
+
+
+@pytree
+class StandardisedTime(FailureProbability):
+    """log w(t) / sigma. Limits on a probability are taken on this, to stay within [0, 1]."""
+
+    def __init__(self, t: Any, at: Any = None) -> None:
+        super().__init__(t, at)
+
+    def value(self, model: Model, theta: Array) -> Array:
+        return _standardised(model, theta, self.at, self.t)
+
+
+@pytree
+class LogRatio(Quantity):
+    """The difference of two quantities that are logs."""
+
+    first: Quantity
+    second: Quantity
+
+    def value(self, model: Model, theta: Array) -> Array:
+        return self.first.value(model, theta) - self.second.value(model, theta)
+
+    def check(self, model: Model, *others: Model) -> None:
+        self.first.check(model, *others)
+        self.second.check(model, *others)
+
+
+@pytree
+class Function(Quantity):
+    """A user's JAX function of theta."""
+
+    function: Closure
+
+    def value(self, model: Model, theta: Array) -> Array:
+        return self.function(theta)
+
+    def check(self, model: Model, *others: Model) -> None:
+        return
+
+
+def as_quantity(given: Quantity | Callable[[Array], Array], model: Model) -> Quantity:
+    """A checked quantity, from one or from a function of theta."""
+    if isinstance(given, Quantity):
+        given.check(model)
+        return given
+    if not callable(given):
+        raise InputError(f"Expected a goal such as ja.Quantile, or a function, not {given!r}.")
+    example = np.ones(len(model.names))
+    return Function(
+        Closure.trace(lambda t: jnp.asarray(given(t), float), example, what="A function of theta")
+    )

@@ -1,0 +1,123 @@
+"""Running one function over many inputs, on every device, in bounded memory.
+
+Work goes to each device in blocks of a fixed size, so one compilation serves any amount of it,
+and an element's arithmetic is the same however the work is divided.
+"""
+
+import collections
+import contextlib
+import functools
+import os
+import sys
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Any
+
+import jax
+import numpy as np
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
+
+from jaxalt.numerics.kernel import require_x64
+
+# function(shared, one element) -> a tree of arrays
+Function = Callable[[Any, Any], Any]
+
+# A block should fit a processor's cache, but fill an accelerator.
+_ELEMENTS_PER_BLOCK = {"cpu": 1 << 15}
+_ELEMENTS_PER_ACCELERATOR_BLOCK = 1 << 22
+
+
+def block_size(elements_each: int) -> int:
+    """How many items to give a device at once, if each works on about this many numbers."""
+    room = _ELEMENTS_PER_BLOCK.get(jax.default_backend(), _ELEMENTS_PER_ACCELERATOR_BLOCK)
+    return 1 << max(room // max(elements_each, 1), 1).bit_length() - 1
+
+
+@functools.cache
+def _mesh() -> Mesh:
+    return Mesh(np.array(jax.devices()), ("items",))
+
+
+@functools.cache
+def batched(function: Function) -> Callable[[Any, Any], Any]:
+    """`function`, compiled over a leading axis of its second argument, split across devices."""
+    mapped = jax.vmap(function, in_axes=(None, 0))
+    if jax.device_count() == 1:
+        return jax.jit(mapped)
+    whole, split = PartitionSpec(), PartitionSpec("items")
+    # With check_vma on, a gradient in a shared value would be summed over the devices.
+    sharded = jax.shard_map(
+        mapped, mesh=_mesh(), in_specs=(whole, split), out_specs=split, check_vma=False
+    )
+    return jax.jit(sharded, out_shardings=NamedSharding(_mesh(), whole))
+
+
+def _place(tree: Any, spec: PartitionSpec) -> Any:
+    sharding = NamedSharding(_mesh(), spec)
+
+    def place(leaf: Any) -> jax.Array:
+        leaf = np.asarray(leaf)
+        return jax.make_array_from_callback(leaf.shape, sharding, lambda index: leaf[index])
+
+    return jax.tree.map(place, tree)
+
+
+def run(
+    function: Function,
+    shared: Any,
+    items: Callable[[np.ndarray], Any],
+    count: int,
+    block: int,
+    advance: Callable[[int], Any] = lambda done: None,
+) -> Any:
+    """`function(shared, item)` for `count` items, as NumPy arrays. `items` makes them by index.
+
+    Under `jax.distributed` every process makes the same call, and gets the whole result.
+    """
+    require_x64()
+    compiled, alone = batched(function), jax.device_count() == 1
+    shared = jax.device_put(shared) if alone else _place(shared, PartitionSpec())
+    step = block * jax.device_count()
+
+    def compute(first: int) -> Any:
+        inputs = items(np.minimum(np.arange(first, first + step), count - 1))
+        result = compiled(shared, inputs if alone else _place(inputs, PartitionSpec("items")))
+        return jax.tree.map(lambda leaf: np.asarray(leaf)[: count - first], result)
+
+    results = None
+    for first, part in zip(range(0, count, step), _in_turn(compute, count, step), strict=True):
+        if results is None:
+            results = jax.tree.map(lambda a: np.empty((count, *a.shape[1:]), a.dtype), part)
+        for target, values in zip(jax.tree.leaves(results), jax.tree.leaves(part), strict=True):
+            target[first : first + step] = values
+        advance(min(step, count - first))
+    return results
+
+
+def _in_turn(compute: Callable[[int], Any], count: int, step: int) -> Iterator[Any]:
+    """Results in order. A lone CPU device gets a block for each core, as XLA would use one."""
+    yield compute(0)  # compiles
+    firsts = range(step, count, step)
+    if jax.device_count() > 1 or jax.default_backend() != "cpu":
+        yield from map(compute, firsts)
+        return
+    cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+    pending: collections.deque[Future[Any]] = collections.deque()
+    with ThreadPoolExecutor(cores) as pool:
+        for first in firsts:
+            pending.append(pool.submit(compute, first))
+            if len(pending) > 4 * cores:
+                yield pending.popleft().result()
+        yield from (future.result() for future in pending)
+
+
+@contextlib.contextmanager
+def progress(total: int, unit: str, done: int = 0) -> Iterator[Callable[[int], Any]]:
+    """A function that advances a bar on standard error, if that is a terminal."""
+    if not (sys.stderr and sys.stderr.isatty()) or jax.process_index() > 0:
+        yield lambda count: None
+        return
+    from tqdm import tqdm
+
+    with tqdm(total=total, initial=done, unit=f" {unit}", delay=1, leave=False) as bar:
+        yield bar.update

@@ -1,0 +1,72 @@
+"""Small symmetric matrices, in plain array operations.
+
+LAPACK calls cost more than the arithmetic when a batch holds thousands of 3 by 3 matrices, and
+answer NaN where these functions report a pivot.
+"""
+
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+
+from jaxalt.numerics.pytree import Array
+
+PivotRule = Callable[[Array, Array, Array], Array]
+
+
+def matmul(a: Array, b: Array) -> Array:
+    """`a @ b` for a small matrix `a`, as a sum that XLA fuses with its neighbours."""
+    return jnp.sum(a.reshape(a.shape + (1,) * (b.ndim - 1)) * b[None], axis=1)
+
+
+def eliminate(matrix: Array, rule: PivotRule | None = None) -> tuple[Array, Array, Array]:
+    """Find a unit lower triangular T that makes T·matrix·Tᵀ diagonal.
+
+    `rule(pivot, column below it, row of T)` may replace each pivot. Returns T, the pivots found
+    and the pivots used.
+    """
+    size = len(matrix)
+    index = jnp.arange(size)
+
+    def sweep(j: Array, state: tuple[Array, ...]) -> tuple[Array, ...]:
+        rest, transform, found, used = state
+        pivot, below = rest[j, j], jnp.where(index > j, rest[j], 0.0)
+        chosen = pivot if rule is None else rule(pivot, below, transform[j])
+        factor = (below / chosen)[:, None]
+        return (
+            rest - factor * below[None],
+            transform - factor * transform[j][None],
+            jnp.where(index == j, pivot, found),
+            jnp.where(index == j, chosen, used),
+        )
+
+    start = (matrix, jnp.eye(size), jnp.zeros(size), jnp.zeros(size))
+    return lax.fori_loop(0, size, sweep, start)[1:]
+
+
+def whiten(gram: Array, ridge: float) -> tuple[Array, Array]:
+    """Rows B with B·gram·Bᵀ near the identity, and the least pivot relative to its diagonal.
+
+    A relative pivot under `ridge` counts as `ridge`, so B is finite for any such matrix.
+    """
+    diagonal = jnp.diagonal(gram)
+    scale = lax.rsqrt(jnp.where(diagonal > 0, diagonal, 1.0))
+    unit = gram * scale[:, None] * scale[None] + jnp.diag(jnp.where(diagonal > 0, 0.0, 1.0))
+    transform, found, used = eliminate(unit, lambda pivot, *_: jnp.maximum(pivot, ridge))
+    least = jnp.min(jnp.where(diagonal > 0, found, 0.0))
+    return transform * lax.rsqrt(used)[:, None] * scale[None], least
+
+
+@jax.custom_jvp
+def invert(matrix: Array) -> tuple[Array, Array]:
+    """The inverse and the log determinant of a positive definite matrix."""
+    transform, pivots, _ = eliminate(matrix)
+    return matmul(transform.T, transform / pivots[:, None]), jnp.sum(jnp.log(pivots))
+
+
+@invert.defjvp
+def _invert_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+    inverse, logdet = invert(*primals)
+    change = tangents[0]
+    return (inverse, logdet), (-matmul(inverse, matmul(change, inverse)), jnp.sum(inverse * change))

@@ -1,0 +1,65 @@
+"""Sums and differences of numbers that are held as logarithms."""
+
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+from jaxalt.numerics.pytree import Array
+
+# Stands for a length of zero when choosing a shift, where only the magnitude matters.
+_SHORTEST = 1e-130
+# Up to this many entries, a triangle of terms compiles and runs faster than a loop.
+_MOST_UNLOOPED = 16
+
+
+def log1mexp(x: Array) -> Array:
+    """log(1 - exp(x)) for x < 0, accurate at both ends."""
+    near = x > -0.693
+    close = jnp.log(-jnp.expm1(jnp.where(near, x, -1.0)))
+    return jnp.where(near, close, jnp.log1p(-jnp.exp(jnp.where(near, -1.0, x))))
+
+
+def log_mean(logs: Array, weights: Array) -> Array:
+    """log Σ weights·exp(logs) over the last axis."""
+    if logs.shape[-1] == 1:
+        return logs[..., 0]
+    shift = lax.stop_gradient(jnp.max(logs, axis=-1, keepdims=True))
+    weights = jnp.broadcast_to(weights, logs.shape)
+    return jnp.log(jnp.sum(weights * jnp.exp(logs - shift), axis=-1)) + shift[..., 0]
+
+
+def _magnitude(log_rate: Array, length: Array) -> Array:
+    return lax.stop_gradient(log_rate + jnp.log(jnp.maximum(length, _SHORTEST)))
+
+
+def log_add(log_total: Array, log_rate: Array, length: Array) -> Array:
+    """log(exp(log_total) + length·exp(log_rate)), differentiable at a length of zero too."""
+    shift = jnp.maximum(lax.stop_gradient(log_total), _magnitude(log_rate, length))
+    return shift + jnp.log(jnp.exp(log_total - shift) + length * jnp.exp(log_rate - shift))
+
+
+def log_running_totals(log_rate: Array, length: Array) -> Array:
+    """log Σ length·exp(log_rate) up to and including each entry, along the first axis.
+
+    The sum is rescaled as it grows, so neither early nor late entries underflow.
+    """
+    size = _magnitude(log_rate, length)
+    if len(size) <= _MOST_UNLOOPED:
+        counted = np.tri(len(size), dtype=bool).reshape(size.shape[:1] * 2 + (1,) * (size.ndim - 1))
+        shift = jnp.max(jnp.where(counted, size[None], -jnp.inf), axis=1)
+        scaled = jnp.exp(jnp.where(counted, log_rate[None] - shift[:, None], -jnp.inf))
+        return jnp.log(jnp.sum(length[None] * scaled, axis=1)) + shift
+    shift = lax.cummax(size, axis=0)
+    decay = jnp.exp(jnp.concatenate([shift[:1], shift[:-1]]) - shift)
+
+    def add(total: Array, entry: tuple[Array, Array]) -> tuple[Array, Array]:
+        total = total * entry[0] + entry[1]
+        return total, total
+
+    terms = length * jnp.exp(log_rate - shift)
+    return jnp.log(lax.scan(add, jnp.zeros(shift.shape[1:]), (decay, terms))[1]) + shift
+
+
+def preceding(values: Array, first: float) -> Array:
+    """Each entry's predecessor along the first axis."""
+    return jnp.concatenate([jnp.full_like(values[:1], first), values[:-1]])

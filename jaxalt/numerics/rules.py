@@ -1,0 +1,64 @@
+"""Quadrature rules on the unit interval."""
+
+import functools
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from numpy.polynomial import legendre
+
+from jaxalt.numerics.pytree import Array
+
+
+class Rule(NamedTuple):
+    nodes: np.ndarray
+    weights: np.ndarray
+    margin: float
+    power: int
+    # [node, check]: multipliers of the rule's terms whose sum is zero for an integrand that is
+    # resolved. The first half measures the finest detail, the second half somewhat coarser.
+    checks: np.ndarray
+
+    def roughness(self, terms: Array) -> Array:
+        """The size of the finest detail in weighted `terms`: a safe bound on the error."""
+        return jnp.sum(jnp.abs(terms @ self.checks[:, : self.checks.shape[1] // 2]), axis=-1)
+
+    def error(self, terms: Array) -> Array:
+        """That bound, lowered if detail dies away as fast as it does for a smooth integrand."""
+        sizes = jnp.abs(terms @ self.checks).reshape(*terms.shape[:-1], 2, -1).sum(axis=-1)
+        fine, coarse = sizes[..., 0], sizes[..., 1]
+        return fine * jnp.minimum(self.margin * fine / (coarse + 1e-300), 1.0) ** self.power
+
+
+@functools.cache
+def gauss(size: int) -> Rule:
+    """Gauss-Legendre. The checks are pairs of the interpolant's last Legendre coefficients."""
+    x, w = legendre.leggauss(size)
+    degrees = np.maximum(size - np.array([1, 2, 5, 6]), 0)
+    checks = legendre.legvander(x, size - 1)[:, degrees] * np.sqrt(2 * degrees + 1)
+    # The error is at degree 2·size, four such steps further on. Two are counted.
+    return Rule((x + 1) / 2, w / 2, 2.5, 2, checks)
+
+
+@functools.cache
+def running_weights(size: int) -> np.ndarray:
+    """Row i integrates, from 0 to node i of `gauss(size)`, the interpolant through its nodes."""
+    x, _ = legendre.leggauss(size)
+    coefficients = np.linalg.inv(legendre.legvander(x, size - 1))
+    return legendre.legval(x, legendre.legint(coefficients, lbnd=-1)).T / 2
+
+
+@functools.cache
+def tanh_sinh(density: int, reach: float = 3.2) -> Rule:
+    """The double exponential rule, which is at ease with a singularity at either end.
+
+    It has `density` nodes for each unit of its own variable. The nodes are symmetric, so
+    `nodes[::-1]` is 1 - nodes without the rounding. The checks halve the nodes, then again.
+    """
+    steps = np.arange(-round(reach * density), round(reach * density) + 1)
+    logit = np.pi * np.sinh(steps / density)
+    nodes = 1 / (1 + np.exp(-logit))
+    weights = np.cosh(steps / density) * nodes * nodes[::-1]
+    weights /= weights.sum()
+    checks = np.column_stack([(-1.0) ** steps, 2 * np.cos(np.pi * steps / 2).round()])
+    return Rule(nodes, weights, 5.0, 1, checks)

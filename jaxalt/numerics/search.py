@@ -1,0 +1,179 @@
+"""Global minimisation in the unit box: screen many points, descend from the best few, and walk
+the lattice of any whole-number variables. All of it shares one compiled descent.
+"""
+
+import itertools
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+from jaxalt.numerics.descent import FEASIBLE, Descent, Evaluate, Point, descend, on_simplex
+from jaxalt.numerics.pytree import Array, select
+
+_MOST_MOVES = 3000
+
+
+class Found(NamedTuple):
+    best: Descent
+    scale: Array  # see `compress`
+    finishes: Array  # the largest value at the end of each start; infinite if it is not feasible
+    extras: Any  # the largest of each extra, over the screened points and the finishes
+
+
+def compress(values: Array, scale: Array) -> Array:
+    """A rising function, the log but for a constant, that admits zero and negative values."""
+    return jnp.arcsinh(values / scale)
+
+
+def scatter(count: int, dimensions: int) -> np.ndarray:
+    """Points that fill the unit box evenly, the first at its centre.
+
+    Every fourth is pulled towards zero, for a variable whose bounds are far too wide.
+    """
+    ratio = 2.0
+    for _ in range(40):
+        ratio = (1 + ratio) ** (1 / (dimensions + 1))
+    points = (0.5 + np.arange(count)[:, None] * ratio ** -np.arange(1.0, dimensions + 1)) % 1
+    if dimensions > 8:  # where that sequence needs far more points to look even
+        points[1:] = np.random.default_rng(0).random((count - 1, dimensions))
+    points[3::4] **= 4
+    return points
+
+
+def _moves(whole: np.ndarray) -> np.ndarray:
+    """A step up and down in each whole-number variable, and in each pair of them."""
+    axes = np.eye(len(whole))[whole]
+    pairs = [a + sign * b for a, b in itertools.combinations(axes, 2) for sign in (1, -1)]
+    return np.array([sign * move for move in (*axes, *pairs) for sign in (1, -1)])
+
+
+def _rank(found: Descent) -> Array:
+    point = found.point
+    rank = jnp.where(point.violation > 10 * FEASIBLE, 1e4 + point.violation, jnp.max(point.values))
+    return jnp.where(jnp.isfinite(point.merit), rank - 1e-8 * found.converged, jnp.inf)
+
+
+class _State(NamedTuple):
+    job: Array
+    merits: Array  # of the screened points; infinite once used
+    scale: Array
+    best: Descent
+    finishes: Array
+    extras: Any
+    stride: Array  # of the lattice walk, as a share of each range
+    misses: Array
+
+
+def search(
+    evaluate: Evaluate,
+    shapes: tuple[Array, Array, Any],
+    points: Array,
+    spans: Array,
+    whole: np.ndarray,
+    effort: tuple[int, Array],
+) -> Found:
+    """Minimise the largest value subject to the constraints.
+
+    `shapes` is like a result of `evaluate`. `spans` is each variable's range in its own units, 0
+    if it is pinned. `effort` is the number of starts and the most steps from each.
+    """
+    starts, most_steps = effort
+    screened, size = points.shape
+    steps = jnp.where(whole, jnp.maximum(spans, 1.0), 1.0)
+    points = jnp.where(whole[None], jnp.round(points * steps[None]) / steps[None], points)
+    points = jnp.where(spans[None] > 0, points, 0.0)
+    moves = jnp.asarray(_moves(whole)) if whole.any() else jnp.zeros((0, size))
+    values, constraints, extra = shapes
+    blank = Point(
+        points[0], jnp.inf, jnp.zeros(size), values, constraints, extra, values, constraints
+    )
+
+    def work(state: _State) -> _State:
+        screening, walking = state.job < screened, state.job >= screened + starts
+        x = points[jnp.where(screening, state.job, jnp.argmin(state.merits))]
+        strides = jnp.maximum(jnp.round(state.stride * steps), 1.0)
+        if len(moves):
+            moved = state.best.point.x + moves[state.job % len(moves)] * strides / steps
+            x = jnp.where(walking, jnp.where(spans > 0, jnp.clip(moved, 0.0, 1.0), 0.0), x)
+        pinned = whole | (spans <= 0)
+
+        def scaled(x: Array) -> tuple[Array, Array, Any]:
+            values, constraints, extra = evaluate(x)
+            return compress(values, state.scale), constraints, extra
+
+        box = jnp.where(pinned, x, 0.0), jnp.where(pinned, x, 1.0)
+        found = descend(scaled, blank._replace(x=x), box, jnp.where(screening, 1, most_steps))
+        point = found.point
+        largest = jnp.sinh(jnp.max(point.values)) * state.scale
+
+        # Points near a start would only repeat it, so they go to the back of the queue.
+        near = (
+            jnp.sum((points - x[None]) ** 2, axis=1)
+            < (1.5 / screened ** (1 / max(size, 1))) ** 2 / 2
+        )
+        index = jnp.arange(screened)
+        merits = jnp.where(
+            screening,
+            jnp.where(index == state.job, point.merit, state.merits),
+            state.merits + jnp.where(near, 1e6, 0.0),
+        )
+        better = (_rank(found) < _rank(state.best) - 1e-12) | (state.job == 0)
+        best = select(better | (state.job == screened), found, state.best)
+        typical = 1e-3 * jnp.abs(jnp.sinh(jnp.max(best.point.values))) * state.scale
+        rescale = (state.job == screened - 1) & (typical > 0) & jnp.isfinite(typical)
+        misses = jnp.where(walking & ~better, state.misses + 1, 0)
+        shorten = (misses >= len(moves)) & jnp.any(strides > 1) & walking
+        feasible = jnp.isfinite(point.merit) & (point.violation <= 10 * FEASIBLE)
+        return _State(
+            job=state.job + 1,
+            merits=merits,
+            scale=jnp.where(rescale, typical, state.scale),
+            best=best,
+            finishes=jnp.where(
+                (jnp.arange(starts) == state.job - screened) & feasible, largest, state.finishes
+            ),
+            extras=jax.tree.map(jnp.fmax, state.extras, point.extra),
+            stride=jnp.where(shorten, state.stride / 2, state.stride),
+            misses=jnp.where(shorten, 0, misses),
+        )
+
+    def unfinished(state: _State) -> Array:
+        walks = (state.misses < len(moves)) & (state.job < screened + starts + _MOST_MOVES)
+        return (state.job < screened + starts) | walks
+
+    no, zero = jnp.asarray(False), jnp.asarray(0)
+    first = _State(
+        *(zero, jnp.full(screened, jnp.inf), jnp.asarray(1e-30), Descent(blank, no, no)),
+        *(jnp.full(starts, jnp.inf), extra, jnp.asarray(1 / 8), zero),
+    )
+    end = lax.while_loop(unfinished, work, first)
+    best = end.best._replace(converged=end.best.converged & (end.misses >= len(moves)))
+    return Found(best, end.scale, end.finishes, end.extras)
+
+
+def optimality(evaluate: Evaluate, scale: Array, free: Array, solution: Array) -> Array:
+    """The conditions of Karush, Kuhn and Tucker, as a residual that is zero at a minimum.
+
+    `solution` joins the point, the values' weights and the constraints' prices. A variable that
+    is not `free` is at a bound, and stays there.
+    """
+    x = solution[: len(free)]
+    x_moving = jnp.where(free, x, lax.stop_gradient(x))
+
+    def scaled(x: Array) -> tuple[Array, Array]:
+        values, constraints, _ = evaluate(x)
+        return compress(values, scale), constraints
+
+    (values, constraints), pull = jax.vjp(scaled, x_moving)
+    weights, prices = jnp.split(solution[len(free) :], [len(values)])
+    (gradient,) = pull((weights, prices))
+    return jnp.concatenate(
+        [
+            jnp.where(free, gradient, x - lax.stop_gradient(x)),
+            weights - on_simplex(weights + values),
+            jnp.where(prices + constraints > 0, constraints, prices),
+        ]
+    )
