@@ -1,16 +1,12 @@
-"""Analyse and plan accelerated life tests."""
+"""Analyse and plan accelerated life tests.
+
+`__init__.pyi` lists the public names. Each is imported when first used, so that a command pays
+only for what it needs. Importing the package turns on JAX's 64-bit mode.
+"""
 
 import jax
+import lazy_loader
 
 jax.config.update("jax_enable_x64", True)
-from jaxalt.analysis.fitting import fit
-from jaxalt.files.read import read
-from jaxalt.model.model import Model
-from jaxalt.errors import *
-from jaxalt.design.evaluation import *
-from jaxalt.design.plan import *
-from jaxalt.design.criteria import *
-from jaxalt.model.stress import *
-from jaxalt.model.quantities import *
-from jaxalt.design.optimum import *
-from jaxalt.design.constraints import *
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

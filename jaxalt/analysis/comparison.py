@@ -43,11 +43,7 @@ class Summary:
 
 @dataclasses.dataclass(frozen=True, repr=False)
 class RatioTest(Displayed):
-    """A likelihood-ratio test: `statistic` on `df` degrees of freedom, and its `p_value`.
-
-    >>> round(ja.likelihood_ratio(-265.15, [-103.53, -141.66], df=3).statistic, 2)
-    39.92
-    """
+    """A likelihood-ratio test: `statistic` on `df` degrees of freedom, and its `p_value`."""
 
     statistic: float
     df: int
@@ -73,6 +69,9 @@ def likelihood_ratio(
 
     Each is a fit, a `ja.Summary` or a bare log-likelihood, which needs `df`. `fuller` may list
     separate fits to parts of the data.
+
+    >>> round(ja.likelihood_ratio(-265.15, [-103.53, -141.66], df=3).statistic, 2)
+    39.92
     """
     from scipy.special import chdtrc
 

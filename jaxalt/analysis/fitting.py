@@ -18,6 +18,7 @@ from jaxalt.model.laws import LAWS
 from jaxalt.model.model import Model
 from jaxalt.model.observed import Observed, bind, bucket, observe
 from jaxalt.model.sample import observed_loglik
+from jaxalt.model.tabulation import tabulate
 from jaxalt.numerics.pytree import Array, is_concrete, namespace, replace, to_host
 from jaxalt.numerics.status import Status
 
@@ -93,7 +94,7 @@ def _solve(
     explore = not is_concave and not isinstance(model.spread, float)
     histories = observed.histories
     if histories is None or histories.ramp is None or not is_concrete(observed, given):
-        return observed, to_host(estimate(model, observed, given, free, explore))
+        return observed, to_host(estimate(*tabulate(model, observed), given, free, explore))
 
     def with_rule(rule: int) -> Observed:
         return replace(observed, histories=replace(histories, rule=rule))

@@ -42,6 +42,11 @@ class Goal(abc.ABC):
         return 1
 
     @property
+    def cost(self) -> int:
+        """How many times `judge` computes the information."""
+        return 1
+
+    @property
     def models(self) -> tuple[Model, ...]:
         """Other models whose stresses a plan may name."""
         return ()
@@ -217,6 +222,10 @@ class Average(Wrapped):
     def size(self) -> int:
         return 1
 
+    @property
+    def cost(self) -> int:
+        return len(self.draws) * self.goal.cost
+
 
 @pytree
 class WorstCase(Wrapped):
@@ -270,6 +279,10 @@ class WorstCase(Wrapped):
     @property
     def size(self) -> int:
         return len(self.grid) * self.goal.size
+
+    @property
+    def cost(self) -> int:
+        return len(self.grid) * self.goal.cost
 
 
 def quantity_of(goal: Goal) -> Quantity | None:

@@ -8,12 +8,11 @@ import numpy as np
 from jaxalt.design.constraints import Restriction
 from jaxalt.design.evaluation import insist, resolutions
 from jaxalt.design.plan import Plan, check_values
-from jaxalt.design.problem import ROUGH_ACCURACY, Problem
+from jaxalt.design.problem import ROUGH_ACCURACY, Problem, coarsest_resolution
 from jaxalt.design.solving import Solution, answer, solve
 from jaxalt.display import Displayed, Table, plain, show
 from jaxalt.errors import InputError, warn
 from jaxalt.model.checks import whole
-from jaxalt.model.conditions import varying
 from jaxalt.model.model import Model
 from jaxalt.numerics.descent import FEASIBLE
 from jaxalt.numerics.pytree import Array, is_concrete, pytree, static, to_host
@@ -114,11 +113,9 @@ def default_starts(problem: Problem) -> int:
     return min(2 + 2 * len(problem.names), 24) if problem.names else 1
 
 
-def first_resolution(problem: Problem) -> int:
-    """The coarse mesh is worth a try only where the host can check it and go on to a finer one."""
-    groups = problem.pattern.shapes.groups
-    has_curve = any(not s.is_monotone for g in groups for s in varying(g.stress).values())
-    return int(has_curve or not is_concrete(problem))
+def most_steps(problem: Problem) -> int:
+    has_multipliers = bool(problem.constraints) or problem.goal.size > 1
+    return 300 + 100 * len(problem.names) + 1500 * has_multipliers
 
 
 def is_trusted(solution: Solution, resolution: int) -> Array:
@@ -133,11 +130,10 @@ def is_trusted(solution: Solution, resolution: int) -> Array:
 
 def find(problem: Problem, points: Array, starts: int, resolution: int | None) -> Optimum:
     """Search, refining the quadrature for as long as the host can see that it is needed."""
-    most_steps = (
-        300 + 100 * len(problem.names) + 1500 * (bool(problem.constraints) or problem.goal.size > 1)
-    )
-    for level in resolutions(resolution, first_resolution(problem)):
-        solution = to_host(solve(problem, points, most_steps, min(starts, len(points)), level))
+    for level in resolutions(resolution, coarsest_resolution(problem.pattern, problem)):
+        solution = to_host(
+            solve(problem, points, most_steps(problem), min(starts, len(points)), level)
+        )
         if not is_concrete(solution) or is_trusted(solution, level):
             break
     return Optimum(*to_host(answer(problem, solution, level)), problem, solution, level)

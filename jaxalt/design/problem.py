@@ -14,9 +14,10 @@ from jaxalt.design.criteria import Goal, as_goal, interval
 from jaxalt.design.plan import Plan, match
 from jaxalt.errors import InputError, unknown
 from jaxalt.model.checks import finite, floats, require
-from jaxalt.model.conditions import bind_levels
+from jaxalt.model.conditions import bind_levels, varying
 from jaxalt.model.model import Model
 from jaxalt.numerics.closure import Closure
+from jaxalt.numerics.kernel import is_outermost
 from jaxalt.numerics.pytree import Array, namespace, pytree, static
 from jaxalt.numerics.status import Status
 
@@ -81,6 +82,13 @@ def trace_pattern(
 
     traced = trace_over(make, example, "A pattern", np.ones(len(model.names)))
     return model, traced, as_goal(goal, model)
+
+
+def coarsest_resolution(pattern: Closure, inputs: Any) -> int:
+    """The unrefined mesh is worth a try where the host can check it and go on to a finer one."""
+    groups = pattern.shapes.groups
+    has_curve = any(not s.is_monotone for g in groups for s in varying(g.stress).values())
+    return int(has_curve or not is_outermost((pattern, inputs)))
 
 
 @pytree

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from jaxalt.model.stress import Polyline, Steps, Stress
 from jaxalt.numerics.pytree import Array, host_only, is_concrete, namespace, pytree, replace, static
 
 
@@ -43,6 +44,19 @@ class Profiles:
             ramp=ramp if ramp.any() else None,
             names=tuple(names),
         )
+
+    def stresses(self, index: int) -> dict[str, Stress]:
+        """One profile, as steps or a polyline for each stress."""
+        real = np.isfinite(self.start[index])
+        start = self.start[index, real]
+        levels = {name: table[index, real] for name, table in self.levels.items()}
+        if self.ramp is None or not self.ramp[index, real][:-1].any():
+            return {name: Steps(level, start[1:]) for name, level in levels.items()}
+        # A step needs a second point, at its end, for the jump that follows it.
+        copies = np.append(np.where(self.ramp[index, real][:-1], 1, 2), 1)
+        row = np.repeat(np.arange(len(start)), copies)
+        times = start[row + (np.diff(row, prepend=-1) == 0)]
+        return {name: Polyline(times, level[row]) for name, level in levels.items()}
 
 
 @pytree

@@ -60,6 +60,10 @@ class Law:
             self.isf(above) if self.isf else -_invert(lambda z: self.logsf(-z), above),
         )
 
+    def draw(self, uniform: Array) -> Array:
+        """The quantile from one branch, which is enough for random numbers."""
+        return self.ppf(uniform) if self.ppf else self.quantile(uniform)
+
     def log_mean(self, sigma: Array) -> Array:
         """log E[exp(sigma·Z)]: infinite if the tail is too heavy, NaN if it is too near that."""
         if self.log_mgf:

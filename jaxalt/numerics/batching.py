@@ -17,7 +17,7 @@ import jax
 import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
-from jaxalt.numerics.kernel import require_x64
+from jaxalt.numerics.kernel import jit
 
 # function(shared, one element) -> a tree of arrays
 Function = Callable[[Any, Any], Any]
@@ -43,13 +43,13 @@ def batched(function: Function) -> Callable[[Any, Any], Any]:
     """`function`, compiled over a leading axis of its second argument, split across devices."""
     mapped = jax.vmap(function, in_axes=(None, 0))
     if jax.device_count() == 1:
-        return jax.jit(mapped)
+        return jit(mapped)
     whole, split = PartitionSpec(), PartitionSpec("items")
     # With check_vma on, a gradient in a shared value would be summed over the devices.
     sharded = jax.shard_map(
         mapped, mesh=_mesh(), in_specs=(whole, split), out_specs=split, check_vma=False
     )
-    return jax.jit(sharded, out_shardings=NamedSharding(_mesh(), whole))
+    return jit(sharded, out_shardings=NamedSharding(_mesh(), whole))
 
 
 def _place(tree: Any, spec: PartitionSpec) -> Any:
@@ -74,7 +74,6 @@ def run(
 
     Under `jax.distributed` every process makes the same call, and gets the whole result.
     """
-    require_x64()
     compiled, alone = batched(function), jax.device_count() == 1
     shared = jax.device_put(shared) if alone else _place(shared, PartitionSpec())
     step = block * jax.device_count()
@@ -109,6 +108,14 @@ def _in_turn(compute: Callable[[int], Any], count: int, step: int) -> Iterator[A
             if len(pending) > 4 * cores:
                 yield pending.popleft().result()
         yield from (future.result() for future in pending)
+
+
+def wait_for_all() -> None:
+    """Return once every process of a distributed run has got here."""
+    if jax.process_count() > 1:
+        from jax.experimental.multihost_utils import sync_global_devices
+
+        sync_global_devices("jaxalt")
 
 
 @contextlib.contextmanager

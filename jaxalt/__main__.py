@@ -1,0 +1,5 @@
+"""`python -m jaxalt`."""
+
+from jaxalt.cli import main
+
+raise SystemExit(main())

@@ -1,0 +1,149 @@
+"""`jaxalt fit`."""
+
+import argparse
+from collections.abc import Iterable
+from typing import Any
+
+from jaxalt.analysis.answers import life_table
+from jaxalt.analysis.fit import Fit
+from jaxalt.analysis.fitting import fit
+from jaxalt.analysis.limits import METHODS, Request
+from jaxalt.analysis.summary import headed
+from jaxalt.cli.output import Output
+from jaxalt.errors import EstimationError, InputError
+from jaxalt.files.read import read
+from jaxalt.files.use_profile import read_stress
+from jaxalt.model.model import Model
+from jaxalt.model.use import Cycle
+
+EXAMPLE = """\
+  jaxalt fit cable.csv --profile cable.profile.csv --dist weibull \\
+      --formula "log(1000*kv/mils)" --at kv=12 --at mils=30 --quantile 0.01 --method lr"""
+
+_USUAL_QUANTILES = (0.01, 0.1, 0.5)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    many: dict[str, Any] = {"action": "append", "default": []}
+    parser.add_argument("file", metavar="FILE", help="the data: CSV, TSV, text or xlsx")
+    add = parser.add_argument_group("the model").add_argument
+    add("--dist", default="weibull", help="weibull, lognormal, loglogistic, frechet or exponential")
+    add("--formula", default="1", metavar="F", help='such as "arrhenius_c(temp) + log(kv)"')
+    add("--sigma", metavar="F", help="a formula for log sigma")
+    add("--fix", metavar="NAME=VALUE", help="hold a parameter at a known value", **many)
+    add = parser.add_argument_group("the questions").add_argument
+    add("--at", metavar="NAME=VALUE", help="a condition of use", **many)
+    add("--use-profile", metavar="FILE", help="a profile of the stresses that vary in use")
+    add("--period", type=float, metavar="T", help="repeat that profile with this period")
+    add("--quantile", type=float, metavar="P", help="the time by which P has failed", **many)
+    add("--time", type=float, metavar="T", help="the reliability at time T", **many)
+    add("--mean", action="store_true", help="the mean life")
+    add("--method", default="wald", choices=list(METHODS), help="of the limits (default: wald)")
+    add("--level", type=float, default=0.95, help="of the limits (default: 0.95)")
+    add("--side", default="both", choices=["both", "lower", "upper"], help="for a one-sided limit")
+    add("--reps", type=int, default=Request.reps, help="bootstrap repeats (default: %(default)s)")
+    add("--seed", type=int, default=Request.seed, help="of the bootstrap")
+    add("--check", action="store_true", help="rank the laws; test sigma and the relation")
+    add = parser.add_argument_group("reading the files").add_argument
+    add("--profile", metavar="FILE", help="the stresses that vary on test")
+    add("--column", metavar="ROLE=HEADER", help="such as time=Hours", **many)
+    add("--code", metavar="VALUE=MEANING", help="a status code, such as 3=interval", **many)
+    add("--sheet", help="of a workbook, by name or number")
+    add("--encoding", help="such as cp1252")
+    add("--delimiter", help="a character, tab or space")
+    add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark: . or ,")
+    parser.add_argument("--report", metavar="OUT.html", help="also write a report with plots")
+
+
+def _pairs(flag: str, given: Iterable[str]) -> dict[str, str]:
+    found: dict[str, str] = {}
+    for text in given:
+        name, equals, value = (part.strip() for part in text.partition("="))
+        if not equals:
+            raise InputError(f"{flag} takes NAME=VALUE, not {text!r}.")
+        if name in found:
+            raise InputError(f"{flag} gives {name!r} twice.")
+        found[name] = value
+    return found
+
+
+def _number(text: str) -> float | str:
+    """A number if it is one. Other text is a category's level, or an error where it is used."""
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
+def _constants(arguments: argparse.Namespace, model: Model) -> dict[str, Any]:
+    levels = {level for known in model.levels.values() for level in known}
+    return {n: v if v in levels else _number(v) for n, v in _pairs("--at", arguments.at).items()}
+
+
+def _conditions(arguments: argparse.Namespace, model: Model) -> Any:
+    at = _constants(arguments, model)
+    if arguments.use_profile is None:
+        if arguments.period is not None:
+            raise InputError("--period repeats a profile, so it needs --use-profile.")
+        return at
+    moving = read_stress(arguments.use_profile, **_spelling(arguments))
+    for name in {*moving} & {*at}:
+        raise InputError(f"{name} is given both by --at and by --use-profile.")
+    return moving | at if arguments.period is None else Cycle(moving | at, arguments.period)
+
+
+def _spelling(arguments: argparse.Namespace) -> dict[str, Any]:
+    return {name: getattr(arguments, name) for name in ("encoding", "delimiter", "decimal")}
+
+
+def _checks(fitted: Fit) -> dict[str, Any]:
+    from jaxalt.analysis import checking
+
+    found: dict[str, Any] = {"laws": checking.rank_laws(fitted)}
+    for test in (checking.common_sigma, checking.lack_of_fit):
+        try:
+            found[test.__name__] = test(fitted)
+        except (InputError, EstimationError) as error:
+            found[test.__name__] = f"No test for {test.__name__.replace('_', ' ')}: {error}"
+    return found
+
+
+def run(arguments: argparse.Namespace, output: Output) -> int:
+    request = Request(**{name: getattr(arguments, name) for name in vars(Request())})
+    model = Model(arguments.dist, arguments.formula, sigma=arguments.sigma)
+    data = read(
+        arguments.file,
+        profile=arguments.profile,
+        columns=_pairs("--column", arguments.column) or None,
+        codes=_pairs("--code", arguments.code) or None,
+        sheet=arguments.sheet,
+        **_spelling(arguments),
+    )
+    fixed = {name: _number(value) for name, value in _pairs("--fix", arguments.fix).items()}
+    try:
+        fitted = fit(model, data, fixed=fixed)
+    except EstimationError as error:
+        raise type(error)(
+            "\n".join([f"{error}", f"Read {data.describe()}.", *data.notes])
+        ) from None
+    at = _conditions(arguments, fitted.model)
+    asked = arguments.quantile or arguments.time or arguments.mean
+    quantiles = arguments.quantile if asked else _USUAL_QUANTILES
+    answers = None
+    if asked or at or not model.variables:
+        answers = life_table(fitted, at, request, quantiles, arguments.time, arguments.mean)
+    parameters = fitted.parameters(**vars(request) | {"side": "both"})
+    checks = _checks(fitted) if arguments.check else {}
+    if arguments.report:
+        from jaxalt.report.pages import write_fit_report
+
+        write_fit_report(fitted, arguments.report, at, answers, parameters, checks, output.warnings)
+    asking = {"level": request.level, "method": request.method, "side": request.side}
+    output.result(
+        [headed(fitted, parameters), *([answers] if answers else []), *checks.values()],
+        fitted.to_dict()
+        | {"parameters": parameters.rows, **asking, "answers": answers.rows if answers else []}
+        | {"at": _constants(arguments, fitted.model), "use_profile": arguments.use_profile}
+        | {"period": arguments.period, "checks": checks},
+    )
+    return 0

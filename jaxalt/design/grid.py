@@ -1,0 +1,41 @@
+"""Arrays that broadcast with each other, read a few points at a time."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from jaxalt.errors import InputError
+from jaxalt.model.checks import floats
+from jaxalt.numerics.pytree import Array, namespace
+
+
+class Grid:
+    """Named arrays and theta's leading axes. The whole grid is never held in memory."""
+
+    def __init__(self, x: Any, theta: Array) -> None:
+        if not isinstance(x, Mapping):
+            raise InputError(f"Expected a dict from design variables to arrays, not {x!r}.")
+        self.x, self.theta = {name: floats(v, name) for name, v in x.items()}, theta
+        shapes = {name: v.shape for name, v in self.x.items()} | {"theta[...]": theta.shape[:-1]}
+        try:
+            self.shape: tuple[int, ...] = np.broadcast_shapes(*shapes.values())
+        except ValueError:
+            raise InputError(
+                f"The shapes {shapes} do not broadcast. For every pair, use a[:, None] and b."
+            ) from None
+        self.size = math.prod(self.shape)
+        if not self.size:
+            raise InputError(f"The grid has no points: its shapes are {shapes}.")
+
+    def points(self, index: Array) -> tuple[dict[str, Array], Array]:
+        """The variables and theta at flat positions."""
+        xp, shape = namespace(self.x, self.theta), self.shape or (1,)
+        where = np.unravel_index(index, shape)
+        x = {name: xp.broadcast_to(values, shape)[where] for name, values in self.x.items()}
+        return x, xp.broadcast_to(self.theta, (*shape, self.theta.shape[-1]))[where]
+
+    @property
+    def example(self) -> dict[str, Array]:
+        return {name: values.ravel()[0] for name, values in self.x.items()}

@@ -1,0 +1,262 @@
+"""`ja.simulate`: draw whole tests of a plan, and fit each."""
+
+import functools
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxalt.analysis.limits import Request, delta_method
+from jaxalt.analysis.maximum import Frame, climb, scaled_basis
+from jaxalt.design.allocation import apportion
+from jaxalt.design.criteria import as_goal, quantity_of
+from jaxalt.design.drawing import course_of, draw, draw_steady
+from jaxalt.design.evaluation import insist
+from jaxalt.design.expectation import ACCURACY
+from jaxalt.design.misspecification import limit_of_fit, shared_quantity
+from jaxalt.design.plan import Plan, check_values, match
+from jaxalt.display import Displayed, Table, plain
+from jaxalt.errors import InputError
+from jaxalt.model.checks import probability, whole
+from jaxalt.model.conditions import varying
+from jaxalt.model.course import PANEL_RULE, Course
+from jaxalt.model.likelihood import Sample
+from jaxalt.model.model import Model
+from jaxalt.model.observed import bucket
+from jaxalt.model.quantities import Quantity
+from jaxalt.numerics import batching
+from jaxalt.numerics.kernel import kernel
+from jaxalt.numerics.pytree import Array, is_concrete, namespace, pytree, replace, static, to_host
+from jaxalt.numerics.status import Status
+
+_MOST_STEPS = 150
+
+
+@pytree
+class Simulation(Displayed):
+    """What `ja.simulate` returns: for each test its `estimates` of the goal, `se` and `theta`.
+
+    A test that gave no estimate holds NaN and is false in `converged`; `no_estimate` is the share
+    of those. `variance` (times n, like `ja.variance`), `bias` and `coverage` (of Wald limits at
+    `level`) are over the others.
+
+    >>> plan, goal = ja.Plan(ja.Group({}, end=1.0)), ja.MeanLife()
+    >>> tests = ja.simulate(ja.Model("exponential"), [0.0], plan, goal, n=50, reps=100, seed=1)
+    >>> tests.estimates.shape, float(tests.no_estimate)
+    ((100,), 0.0)
+    """
+
+    estimates: Array
+    se: Array
+    theta: Array
+    status: Array
+    truth: Array
+    counts: tuple[int, ...] = static()
+    level: float = static()
+
+    @property
+    def converged(self) -> Array:
+        return self.status == Status.OK
+
+    @property
+    def no_estimate(self) -> Array:
+        return 1 - self.converged.mean()
+
+    def _mean(self, values: Array, lost: int = 0) -> Array:
+        xp, count = namespace(self), self.converged.sum() - lost
+        return xp.where(self.converged, values, 0.0).sum() / xp.where(count > 0, count, np.nan)
+
+    @property
+    def bias(self) -> Array:
+        return self._mean(self.estimates) - self.truth
+
+    @property
+    def variance(self) -> Array:
+        return sum(self.counts) * self._mean((self.estimates - self._mean(self.estimates)) ** 2, 1)
+
+    @property
+    def coverage(self) -> Array:
+        return self._mean(abs(self.estimates - self.truth) <= Request(self.level).z * self.se)
+
+    def _row(self) -> dict[str, Any]:
+        return {key: getattr(self, key) for key in ("variance", "bias", "coverage", "no_estimate")}
+
+    def _tables(self) -> list[Table]:
+        title = f"{len(self.status)} simulated tests of {sum(self.counts)} units"
+        if not is_concrete(self):
+            return [Table({}, title)]
+        note = (
+            f"variance is n times that of the estimates; coverage is of {100 * self.level:g}% Wald "
+            f"limits. {np.sum(~self.converged)} tests gave no estimate, and are left out of both."
+        )
+        return [Table.of([self._row()], title, [note])]
+
+    def to_dict(self) -> dict[str, Any]:
+        sizes = {"reps": len(self.status), "counts": self.counts, "level": self.level}
+        return plain({**sizes, "truth": self.truth, **self._row()})
+
+    def to_frame(self) -> Any:
+        """A row for each test."""
+        return Table(
+            {"estimate": self.estimates, "se": self.se, "converged": self.converged}
+        ).to_frame()
+
+
+@pytree
+class _Test:
+    """All that the repeats of a test share."""
+
+    model: Model
+    theta: Array
+    plan: Plan
+    assumed: Model
+    quantity: Quantity
+    seed: Array
+    member: Array | None  # each unit's group, if all are at constant stress and always watched
+    counts: tuple[int, ...] = static()  # otherwise, the units in each group
+    courses: tuple[Course, ...] = ()
+    frame: Frame | None = None
+
+    @property
+    def units(self) -> int:
+        return sum(self.counts) if self.member is None else len(self.member)
+
+    def samples(self, uniform: Array) -> list[Sample]:
+        truth = (self.model, self.theta)
+        if self.member is not None:
+            return [draw_steady(*truth, self.plan.groups, self.member, uniform, self.assumed)]
+        parts = jnp.split(uniform, np.cumsum(self.counts)[:-1])
+        return [
+            draw(*truth, group, course, part, self.assumed)
+            for group, course, part in zip(self.plan.groups, self.courses, parts, strict=True)
+            if len(part)
+        ]
+
+
+@kernel("resolution")
+def _set_up(test: _Test, resolution: int) -> tuple[_Test, Array, Array]:
+    """The test with its courses and where its fits start, the goal's true value, and the error."""
+    model, theta, assumed = test.model, test.theta, test.assumed
+    if test.member is None:
+        courses = tuple(course_of(model, theta, group, resolution) for group in test.plan.groups)
+        test = replace(test, courses=courses)
+    if assumed == model:
+        typical = test.samples(((jnp.arange(test.units) + 0.5) * 0.6180339887498949) % 1)
+        origin = jnp.where(model.logged, jnp.log(jnp.where(model.logged, theta, 1.0)), theta)
+        frame = Frame(origin, scaled_basis(model, typical, theta, np.ones(len(theta), bool)))
+    else:
+        frame, _ = limit_of_fit(model, theta, test.plan, assumed, resolution)
+    error = sum((course.error for course in test.courses), jnp.asarray(0.0))
+    return replace(test, frame=frame), test.quantity.value(model, theta), error
+
+
+def _repeat(test: _Test, index: Array) -> tuple[Array, ...]:
+    assert test.frame is not None
+    key = jax.random.fold_in(jax.random.key(test.seed), index)
+    samples = test.samples(jax.random.uniform(key, (test.units,), minval=2.0**-54))
+    assumed = test.assumed
+    found = climb(
+        assumed, lambda t: sum(s.loglik(assumed, t) for s in samples), test.frame, _MOST_STEPS
+    )
+    value, se = delta_method(assumed, test.quantity, found.theta, found.cov)
+    status = jnp.where(
+        (found.status == Status.OK) & ~jnp.isfinite(value), Status.INVALID, found.status
+    )
+    spoil = jnp.where(status == Status.OK, 1.0, jnp.nan)
+    return value * spoil, se * spoil, found.theta * spoil, status.astype(jnp.int8)
+
+
+def _trimmed(course: Course) -> Course:
+    """Without most of its unused panels, which every step of every fit would pay for."""
+    size = bucket(int(np.sum(course.mesh.low < 1)), 8)
+    return replace(course, mesh=jax.tree.map(lambda column: column[:size], course.mesh))
+
+
+def _goal(goal: Any, model: Model, assumed: Model) -> Quantity:
+    quantity = (
+        quantity_of(as_goal(goal, model))
+        if assumed == model
+        else shared_quantity(goal, model, assumed)
+    )
+    if (
+        quantity is None
+        or jax.eval_shape(functools.partial(quantity.value, model), np.ones(len(model.names))).shape
+    ):
+        raise InputError(
+            "Simulation needs one number to estimate, such as ja.Quantile(0.1, at=...)."
+        )
+    return quantity
+
+
+def simulate(
+    model: Model,
+    theta: Any,
+    plan: Plan,
+    goal: Any,
+    *,
+    n: int,
+    reps: int,
+    seed: int,
+    assumed: Model | None = None,
+    level: float = 0.95,
+) -> Simulation:
+    """Draw `reps` tests of `n` units, with their censoring and inspections, and fit each.
+
+    The units are shared out by largest remainders. Each test is fitted by `assumed` if that is
+    given, else by `model`. Test i depends on `seed` and i alone, so a longer run extends a shorter.
+
+    >>> plan, goal = ja.Plan(ja.Group({})), ja.MeanLife()
+    >>> tests = ja.simulate(ja.Model("exponential"), [0.0], plan, goal, n=100, reps=4000, seed=0)
+    >>> round(float(tests.variance), 1)
+    1.0
+    """
+    others = () if assumed is None else (assumed,)
+    model = match(model, plan, *others)
+    assumed = model if assumed is None else match(assumed, plan, model)
+    theta, reps = model.parameters(theta), whole(reps, "reps")
+    if plan.earlier is not None:
+        raise InputError("A finished test's information cannot be simulated. Leave it out here.")
+    for either in {model, assumed}:
+        check_values(either, plan)
+    shares = plan.shares if len(plan.groups) > 1 else np.ones(1)
+    if not is_concrete(shares):
+        raise InputError("Simulation needs whole units, so the shares cannot be traced.")
+    counts = tuple(apportion(np.asarray(shares), n).tolist())
+    is_steady = all(not varying(g.stress) and g.inspect is None for g in plan.groups)
+    member = np.repeat(np.arange(len(counts)), counts) if is_steady else None
+    seed = whole(seed, "The seed", 0) if is_concrete(seed) else seed
+    test = _Test(
+        model,
+        theta,
+        plan,
+        assumed,
+        _goal(goal, model, assumed),
+        seed,
+        member,
+        () if is_steady else counts,
+    )
+    for resolution in (1, 2, 3):
+        ready, truth, error = to_host(_set_up(test, resolution))
+        if not is_concrete(error) or not error > ACCURACY:
+            break
+    level = float(probability(level, "The confidence level", 0))
+    if not is_concrete(error):
+        found = jax.vmap(_repeat, (None, 0))(ready, jnp.arange(reps))
+        trusted = (error <= ACCURACY) & plan.valid() & model.admits(theta)
+        spoil, status = (
+            jnp.where(trusted, 1.0, jnp.nan),
+            jnp.where(trusted, found[3], Status.INVALID),
+        )
+        return Simulation(*(part * spoil for part in found[:3]), status, truth, counts, level)
+    if not error <= ACCURACY or not np.isfinite(truth):
+        insist(model, plan, Status.INACCURATE if error > ACCURACY else Status.INVALID, error)
+    ready = replace(ready, courses=tuple(map(_trimmed, ready.courses)))
+    nodes = max(
+        (1 if c.pieces.is_flat else len(PANEL_RULE.nodes) for c in ready.courses), default=1
+    )
+    with batching.progress(reps, "tests") as advance:
+        found = batching.run(
+            _repeat, ready, lambda i: i, reps, batching.block_size(n * nodes), advance
+        )
+    return Simulation(*found, truth, counts, level)

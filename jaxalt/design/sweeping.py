@@ -1,0 +1,212 @@
+"""`ja.sweep`: a criterion at every point of a grid."""
+
+import dataclasses
+import os
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+import jax
+import numpy as np
+
+from jaxalt.design.criteria import Goal
+from jaxalt.design.evaluation import resolutions, settle
+from jaxalt.design.grid import Grid
+from jaxalt.design.plan import Plan, check_values
+from jaxalt.design.problem import coarsest_resolution, trace_pattern
+from jaxalt.errors import InputError, warn
+from jaxalt.model.checks import whole
+from jaxalt.model.model import Model
+from jaxalt.numerics import batching
+from jaxalt.numerics.closure import Closure
+from jaxalt.numerics.kernel import is_outermost
+from jaxalt.numerics.pytree import Array, pytree, replace, static
+from jaxalt.numerics.status import Status
+from jaxalt.numerics.store import Store
+from jaxalt.version import __version__
+
+# About how many quadrature nodes a plan has, by resolution.
+_NODES = (128, 1024, 8192, 65536, 1 << 19)
+_SPOT_CHECKS = 64
+
+
+@pytree
+class _Job:
+    model: Model
+    pattern: Closure
+    goal: Goal
+    resolution: int = static()
+
+
+def _point(job: _Job, point: tuple[dict[str, Array], Array]) -> tuple[Array, Array]:
+    x, theta = point
+    result = settle(job.goal.judge(job.model, theta, job.pattern(x, theta), job.resolution))
+    return result.value, result.status.astype(np.int8)
+
+
+def _evaluate(
+    job: _Job, grid: Grid, index: np.ndarray, levels: range, advance: Callable[[int], Any]
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each point at the first resolution that settles it."""
+    values, status = np.empty(len(index)), np.empty(len(index), np.int8)
+    todo = np.arange(len(index))
+    for level in levels:
+        values[todo], status[todo] = batching.run(
+            _point,
+            replace(job, resolution=level),
+            lambda i, chosen=index[todo]: grid.points(chosen[i]),  # type: ignore[misc]
+            len(todo),
+            batching.block_size(_NODES[level] * job.goal.cost),
+        )
+        # The coarse mesh has no say on a plan that it finds wanting.
+        unsettled = status[todo] != Status.OK if level == 0 else status[todo] == Status.INACCURATE
+        advance(int(np.sum(~unsettled)) if level < levels[-1] else len(todo))
+        todo = todo[unsettled]
+        if not len(todo):
+            break
+    return values, status
+
+
+def _chunks(done: np.ndarray, size: int) -> Iterator[np.ndarray]:
+    """Runs of positions that are still to do, none longer than `size`."""
+    edges = np.flatnonzero(np.diff(done, prepend=True, append=True))
+    for start, stop in zip(edges[::2], edges[1::2], strict=True):
+        for first in range(start, stop, size):
+            yield np.arange(first, min(first + size, stop))
+
+
+def _inputs(grid: Grid) -> dict[str, np.ndarray]:
+    return {"theta": grid.theta, **{f"x.{name}": values for name, values in grid.x.items()}}
+
+
+def _resume(
+    store: Store, job: _Job, grid: Grid, results: dict[str, np.ndarray], levels: range
+) -> np.ndarray:
+    """Read back what an earlier run of the same sweep finished."""
+    _, stored = store.open()
+    other = InputError(
+        f"{store.folder} holds a different sweep. Give another folder, or delete it."
+    )
+    given = _inputs(grid)
+    if set(stored) != set(given) or not all(
+        np.array_equal(stored[name], given[name], equal_nan=True) for name in given
+    ):
+        raise other
+    done = store.fill(results)
+    # A function cannot be stored, so the pattern and the goal are known by their results.
+    finite = np.flatnonzero(done & np.isfinite(results["values"]))
+    known = finite if len(finite) else np.flatnonzero(done)
+    if len(known):
+        spots = known[np.linspace(0, len(known) - 1, _SPOT_CHECKS).astype(int)]
+        again, _ = _evaluate(job, grid, spots, levels, lambda count: None)
+        if not np.allclose(again, results["values"][spots], rtol=2e-6, atol=0, equal_nan=True):
+            raise other
+    return done
+
+
+def _report(job: _Job, grid: Grid, status: np.ndarray) -> None:
+    counts = np.bincount(status[status != Status.OK], minlength=len(Status))
+    reasons = []
+    for code in np.flatnonzero(counts):
+        x, theta = jax.tree.map(lambda a: a[0], grid.points(np.argmax(status == code)[None]))
+        cause = Status(code).meaning
+        if code == Status.INVALID:
+            try:
+                job.model.check_each(theta)
+                check_values(job.model, job.pattern(x, theta))
+            except InputError as error:
+                cause = str(error)
+        shown = "infinite" if code == Status.SINGULAR else "NaN"
+        where = ", ".join(f"{name} = {value:g}" for name, value in x.items()) or f"theta = {theta}"
+        reasons.append(f"{counts[code]} of {grid.size} points are {shown}. At {where}: {cause}")
+    if counts[Status.INVALID] == grid.size:
+        raise InputError(reasons[0])
+    if reasons:
+        warn("\n".join(reasons))
+
+
+def sweep(
+    model: Model,
+    theta: Any,
+    pattern: Callable[..., Plan],
+    goal: Any,
+    x: Mapping[str, Any],
+    *,
+    chunk: int = 1 << 16,
+    out: str | os.PathLike[str] | None = None,
+    resolution: int | None = None,
+) -> Array:
+    """The criterion at every point of `x`, whose arrays broadcast with theta's leading axes.
+
+    A singular plan gives infinity and an invalid one NaN, and a warning counts them. The work
+    runs on every device, `chunk` points at a time. With `out`, a folder, each chunk is written as
+    it ends, and the same call resumes after a stop; `ja.read_sweep` opens the folder.
+
+    >>> def split(x):
+    ...     return ja.Plan(ja.Group({"s": 0.0}, share=x["p"]), ja.Group({"s": 1.0}, share=1 - x["p"]))
+    >>> model, goal = ja.Model("exponential", "s"), ja.MeanLife(at={"s": -1.0})
+    >>> ja.sweep(model, [5, -1], split, goal, {"p": [0.5, 0.8]}).round(6)
+    array([10., 10.])
+    """
+    example = Grid(x, np.zeros(1)).example
+    model, traced, goal = trace_pattern(model, pattern, example, goal)
+    grid, chunk = Grid(x, model.parameters(theta, batched=True)), whole(chunk, "chunk")
+    levels = resolutions(resolution, coarsest_resolution(traced, (grid.x, grid.theta, goal)))
+    job = _Job(model, traced, goal, levels[0])
+    if not is_outermost((job, grid.x, grid.theta)):
+        return jax.vmap(_point, (None, 0))(job, grid.points(np.arange(grid.size)))[0].reshape(
+            grid.shape
+        )
+    results = {"values": np.full(grid.size, np.nan), "status": np.zeros(grid.size, np.int8)}
+    store, done = None if out is None else Store(out), np.zeros(grid.size, bool)
+    if store and store.exists:
+        done = _resume(store, job, grid, results, levels)
+    batching.wait_for_all()
+    is_writer = jax.process_index() == 0
+    if store and is_writer and not store.exists:
+        about = {
+            "jaxalt": __version__,
+            "model": repr(model),
+            "names": model.names,
+            "shape": grid.shape,
+        }
+        store.create(about, _inputs(grid))
+    with batching.progress(grid.size, "plans", int(done.sum())) as advance:
+        for index in _chunks(done, chunk):
+            values, status = _evaluate(job, grid, index, levels, advance)
+            results["values"][index], results["status"][index] = values, status
+            if store and is_writer:
+                store.write(int(index[0]), {"values": values, "status": status})
+    _report(job, grid, results["status"])
+    return results["values"].reshape(grid.shape)
+
+
+@dataclasses.dataclass(frozen=True)
+class StoredSweep:
+    """A sweep on disk: `values` and each one's `status`, at `x` and `theta`.
+
+    Where `done` is false the sweep has not got to yet, and the value is NaN.
+    """
+
+    values: np.ndarray
+    status: np.ndarray
+    done: np.ndarray
+    x: dict[str, np.ndarray]
+    theta: np.ndarray
+
+
+def read_sweep(folder: str | os.PathLike[str]) -> StoredSweep:
+    """Open what `ja.sweep(..., out=folder)` has written, whether or not it has finished.
+
+    >>> ja.read_sweep("nowhere")
+    Traceback (most recent call last):
+    jaxalt.errors.InputError: nowhere has no readable manifest.json and inputs.npz of a sweep.
+    """
+    store = Store(folder)
+    _, inputs = store.open()
+    if "theta" not in inputs:
+        raise InputError(f"{folder} does not hold a sweep: its inputs have no theta.")
+    theta = inputs.pop("theta")
+    grid = Grid({name.removeprefix("x."): values for name, values in inputs.items()}, theta)
+    values, status = np.full(grid.size, np.nan), np.full(grid.size, Status.NOT_CONVERGED, np.int8)
+    done = store.fill({"values": values, "status": status})
+    return StoredSweep(*(a.reshape(grid.shape) for a in (values, status, done)), grid.x, theta)

@@ -1,0 +1,104 @@
+"""A long array of results on disk, in parts that each appear whole or not at all."""
+
+import io
+import json
+import os
+import uuid
+import zipfile
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from jaxalt.errors import InputError
+
+FORMAT = 1
+_MANIFEST, _INPUTS = "manifest.json", "inputs.npz"
+
+Arrays = Mapping[str, np.ndarray]
+
+
+def write_atomically(path: str | os.PathLike[str], content: bytes) -> None:
+    """Replace a file so that a reader, or a crash, sees the old one or the new one."""
+    path = Path(path)
+    draft = path.with_name(f".{path.name}.{uuid.uuid4().hex}.partial")
+    try:
+        with open(draft, "wb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        os.replace(draft, path)
+    except OSError as error:
+        if os.path.lexists(draft):
+            draft.unlink()
+        raise InputError(f"Cannot write {path}: {error.strerror}.") from None
+
+
+def _pack(arrays: Arrays) -> bytes:
+    buffer = io.BytesIO()
+    np.savez(buffer, **arrays)  # type: ignore[arg-type]
+    return buffer.getvalue()
+
+
+def _unpack(path: Path) -> dict[str, np.ndarray] | None:
+    try:
+        with open(path, "rb") as file, np.load(file, allow_pickle=False) as arrays:
+            return dict(arrays)
+    except (OSError, ValueError, EOFError, zipfile.BadZipFile):
+        return None
+
+
+class Store:
+    """A folder with manifest.json, inputs.npz, and part-START.npz for results from START on."""
+
+    def __init__(self, folder: str | os.PathLike[str]) -> None:
+        self.folder = Path(folder)
+
+    @property
+    def exists(self) -> bool:
+        return (self.folder / _MANIFEST).exists()
+
+    def create(self, manifest: Mapping[str, Any], inputs: Arrays) -> None:
+        try:
+            self.folder.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise InputError(f"Cannot make the folder {self.folder}: {error.strerror}.") from None
+        if any(p.name != _INPUTS and p.name[0] != "." for p in self.folder.iterdir()):
+            raise InputError(f"{self.folder} holds other files. Give a new or empty folder.")
+        write_atomically(self.folder / _INPUTS, _pack(inputs))
+        text = json.dumps({"format": FORMAT, **manifest}, indent=2)
+        write_atomically(self.folder / _MANIFEST, text.encode())
+
+    def open(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+        """The manifest and the inputs."""
+        inputs = _unpack(self.folder / _INPUTS)
+        try:
+            manifest = json.loads((self.folder / _MANIFEST).read_bytes())
+            version = manifest["format"]
+        except (OSError, ValueError, KeyError, TypeError):
+            version = None
+        if version is not None and version != FORMAT:
+            raise InputError(
+                f"{self.folder} has format {version}, and this jaxalt reads {FORMAT}. Upgrade it."
+            )
+        if version is None or inputs is None:
+            raise InputError(f"{self.folder} has no readable {_MANIFEST} and {_INPUTS} of a sweep.")
+        return manifest, inputs
+
+    def write(self, start: int, results: Arrays) -> None:
+        write_atomically(self.folder / f"part-{start:012d}.npz", _pack(results))
+
+    def fill(self, results: Arrays) -> np.ndarray:
+        """Copy every sound part into flat `results`, and say which positions were found."""
+        found = np.zeros(len(next(iter(results.values()))), bool)
+        for path in sorted(self.folder.glob(f"part-{'[0-9]' * 12}.npz")):
+            part, start = _unpack(path), int(path.stem[5:])
+            if part is None or set(part) != set(results):
+                continue
+            stop = start + min(map(len, part.values()))
+            if stop <= len(found):
+                for name, target in results.items():
+                    target[start:stop] = part[name]
+                found[start:stop] = True
+        return found

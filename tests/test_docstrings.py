@@ -1,0 +1,38 @@
+"""Every example in a docstring runs, and every public name has one or a formula."""
+
+import doctest
+import importlib
+import pkgutil
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+
+import jaxalt as ja
+
+
+def _examples():
+    for found in pkgutil.walk_packages(ja.__path__, "jaxalt."):
+        if not found.name.endswith("__main__"):
+            for test in doctest.DocTestFinder().find(importlib.import_module(found.name)):
+                if test.examples:
+                    yield pytest.param(test, id=test.name)
+
+
+@pytest.mark.parametrize("example", list(_examples()))
+def test_docstring_example(example, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    example.globs.update(ja=ja, jax=jax, jnp=jnp, np=np)
+    assert doctest.DocTestRunner().run(example).failed == 0
+
+
+@pytest.mark.parametrize("name", [name for name in ja.__all__ if not name.startswith("_")])
+def test_public_name_is_explained(name):
+    public = getattr(ja, name)
+    members = (
+        [getattr(public, n) for n in public.__all__] if hasattr(public, "__all__") else [public]
+    )
+    for member in members:
+        is_exception = isinstance(member, type) and issubclass(member, Exception)
+        assert member.__doc__ and (is_exception or ">>>" in member.__doc__)
