@@ -1,0 +1,261 @@
+"""`ja.review`: all that a laboratory needs to know of a plan before running it."""
+
+import dataclasses
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxalt.design import certificate, review_grids, sensitivities
+from jaxalt.design.allocation import apportion
+from jaxalt.design.criteria import Goal
+from jaxalt.design.evaluation import prepare
+from jaxalt.design.failures import expected_failures
+from jaxalt.design.misspecification import MeanSquaredError
+from jaxalt.design.optimum import Optimum, optimize
+from jaxalt.design.plan import Group, Plan
+from jaxalt.design.problem import Problem
+from jaxalt.design.review_precision import innermost, precision
+from jaxalt.design.schedule import NEGLIGIBLE, plain_stress, schedule
+from jaxalt.design.simulation import Simulation, simulate
+from jaxalt.design.sizing import round_plan
+from jaxalt.display import Displayed, Table, plain, show
+from jaxalt.errors import EstimationError, InputError
+from jaxalt.model.checks import probability, whole
+from jaxalt.model.model import Model
+from jaxalt.numerics.kernel import kernel
+from jaxalt.numerics.pytree import Array, is_concrete, replace, to_host
+
+_MOST_STEPS_LISTED = 12
+_WORRYING_CHANCE_OF_NONE = 0.05
+# Large-sample variances are a poor guide below about this many failures.
+_FEW_FAILURES = 20
+
+
+@dataclasses.dataclass(frozen=True, repr=False, eq=False)
+class Review(Displayed):
+    """What `ja.review` returns: a `schedule`, the `precision` and `failures` to expect, and checks.
+
+    `plan` has whole units, `counts` in each group. `value` is its criterion, and `efficiency` what
+    the rounding keeps. `optimum`, `equivalence`, `sensitivity`, `robustness`, `sweep` and
+    `simulation` are None unless asked for. `notes` are sentences that deserve reading.
+
+    >>> plan = ja.Plan(ja.Group({"s": 0.0}, share=2), ja.Group({"s": 1.0}))
+    >>> model, goal = ja.Model("exponential", "s"), ja.MeanLife(at={"s": -1.0})
+    >>> ja.review(model, [5, -1], plan, goal, n=50).counts
+    (33, 17)
+    """
+
+    model: Model
+    theta: np.ndarray
+    goal: Goal
+    n: int
+    level: float
+    plan: Plan
+    counts: tuple[int, ...]
+    value: float
+    efficiency: float
+    optimum: Optimum | None
+    schedule: Table
+    precision: Table
+    failures: Table
+    equivalence: certificate.Equivalence | None = None
+    sensitivity: sensitivities.Sensitivity | None = None
+    robustness: Table | None = None
+    sweep: Table | None = None
+    simulation: Simulation | None = None
+    notes: tuple[str, ...] = ()
+    title: str = ""
+    time_unit: str = ""
+
+    def _parts(self) -> dict[str, Any]:
+        names = "schedule precision failures optimum equivalence sensitivity robustness sweep"
+        return {name: getattr(self, name) for name in (*names.split(), "simulation")}
+
+    def _tables(self) -> list[Table]:
+        tables = [
+            table
+            for part in self._parts().values()
+            if part is not None
+            for table in ([part] if isinstance(part, Table) else part._tables())
+        ]
+        return tables + [Table({}, "Notes", self.notes)] * bool(self.notes)
+
+    def to_dict(self) -> dict[str, Any]:
+        groups = [
+            {"units": count, "stress": {n: plain_stress(s) for n, s in group.stress.items()}}
+            | {"end": group.end, "inspect": group.inspect}
+            for group, count in zip(self.plan.groups, self.counts, strict=True)
+        ]
+        model = self.model
+        parts = {n: p.rows if isinstance(p, Table) else p for n, p in self._parts().items()}
+        return plain(
+            {"title": self.title, "time_unit": self.time_unit}
+            | {"dist": model.dist, "formula": model.formula, "names": model.names}
+            | {"theta": self.theta, "units": self.n, "level": self.level, "counts": self.counts}
+            | {"value": self.value, "efficiency": self.efficiency, "groups": groups}
+            | parts
+            | {"notes": self.notes}
+        )
+
+
+def _are_alike(first: Group, second: Group) -> bool:
+    (a, shape), (b, other) = (jax.tree.flatten(replace(g, share=1.0)) for g in (first, second))
+    return shape == other and all(  # type: ignore[operator]
+        np.shape(x) == np.shape(y) and np.allclose(x, y, rtol=1e-6, atol=0)
+        for x, y in zip(a, b, strict=True)
+    )
+
+
+def condensed(plan: Plan) -> Plan:
+    """The same test with no empty group and no two groups alike, as a search may leave them."""
+    kept: list[Group] = []
+    for group, is_used in zip(plan.groups, apportion(plan.shares, 10**6) > 1, strict=True):
+        twins = [i for i, other in enumerate(kept) if _are_alike(group, other)]
+        if twins:
+            kept[twins[0]] = replace(kept[twins[0]], share=kept[twins[0]].share + group.share)
+        elif is_used:
+            kept.append(group)
+    return replace(plan, groups=tuple(kept))
+
+
+def _tidied(failures: Table) -> Table:
+    """Without steps of no length, and with only the total of a long cycle."""
+    rows = []
+    for group in np.unique(failures["group"]):
+        *steps, total = (row for row in failures.rows if row["group"] == group)
+        shortest = NEGLIGIBLE * max(t for r in (*steps, total) for t in (r["from"], r["to"])
+                                    if t < np.inf)  # fmt: skip
+        steps = [row for row in steps if row["to"] - row["from"] > shortest]
+        if len(steps) <= _MOST_STEPS_LISTED:
+            rows += [row | {"step": str(number)} for number, row in enumerate(steps, 1)]
+        rows += [total] * (len(steps) != 1)
+    return Table.of(rows, failures.title)
+
+
+def _failure_notes(failures: Table) -> Iterator[str]:
+    totals = {row["group"]: row for row in failures.rows}
+    for group, row in totals.items():
+        if row["chance_of_none"] > _WORRYING_CHANCE_OF_NONE:
+            yield f"Group {group} has a {row['chance_of_none']:.0%} chance of no failures."
+    if (expected := sum(row["failures"] for row in totals.values())) < _FEW_FAILURES:
+        yield (
+            f"Only {expected:.1f} failures are expected, so the precision may be worse than "
+            "stated. Check it by simulation."
+        )
+
+
+@kernel()
+def _worst_excesses(problem: Problem, u: Array, plan: Plan) -> list[Array]:
+    return [jnp.max(excess, initial=-jnp.inf) for excess in problem.excesses(u, plan)]
+
+
+def _search_notes(best: Optimum, rounded: Plan) -> Iterator[str]:
+    problem = best._problem
+    if not best.converged:
+        yield "The search did not converge, so a better plan may exist."
+    if problem.constraints:
+        excesses = to_host(_worst_excesses(problem, best._solution.u, rounded))
+        for constraint, excess in zip(problem.constraints, excesses, strict=True):
+            if excess > 1e-4:
+                yield f"With whole units the plan misses '{constraint}' by {excess:.2%}."
+
+
+def _simulated(found: Review, reps: int, seed: int) -> Simulation:
+    goal, assumed = innermost(found.goal), None
+    subject: Any = goal
+    if isinstance(goal, MeanSquaredError):
+        subject, assumed = goal.quantity, goal.assumed
+    sizes: dict[str, Any] = {"n": found.n, "reps": reps, "seed": seed, "level": found.level}
+    return simulate(found.model, found.theta, found.plan, subject, assumed=assumed, **sizes)
+
+
+def review(
+    model: Model,
+    theta: Any,
+    plan_or_optimum: Plan | Optimum,
+    goal: Any,
+    *,
+    n: int,
+    level: float = 0.95,
+    stress: Mapping[str, Any] | None = None,
+    sensitivity: bool = False,
+    wrong: Sequence[Mapping[str, Any]] = (),
+    sweep: Mapping[str, Any] | None = None,
+    planning: Mapping[str, Any] | None = None,
+    to_theta: Callable[[dict[str, Array]], Array] | None = None,
+    reps: int = 0,
+    seed: int = 0,
+    time_unit: str = "",
+) -> Review:
+    """Round a plan to `n` whole units, and give its schedule and the precision to expect.
+
+    Args:
+        level: of the confidence limits.
+        stress: ranges, as for `ja.equivalence`, over which to bound the plan's efficiency.
+        sensitivity: whether to add `ja.sensitivity`.
+        wrong: other truths to try the plan under. Each changes some planning values, by name.
+        sweep: values by name. Design variables give the criterion at each combination. Planning
+            values, or entries of the search's `fixed`, give the best plan at each.
+        planning, to_theta: the planning values in your own terms, as for `ja.sensitivity`.
+            Without them their names are those of theta.
+        reps, seed: of `ja.simulate`, if `reps` is above 0.
+        time_unit: a label for the schedule, such as "h".
+
+    >>> plan = ja.Plan(ja.Group({"s": 0.0}, share=2), ja.Group({"s": 1.0}))
+    >>> model, goal = ja.Model("exponential", "s"), ja.MeanLife(at={"s": -1.0})
+    >>> round(float(ja.review(model, [5, -1], plan, goal, n=36).precision.rows[0]["se_log"]), 6)
+    0.5
+    """
+    best = plan_or_optimum if isinstance(plan_or_optimum, Optimum) else None
+    ideal: Any = plan_or_optimum if best is None else best.plan
+    if not is_concrete(theta, ideal) or (best is not None and np.ndim(best.value)):
+        raise InputError("ja.review takes one plan or one optimum, outside jit and vmap.")
+    if (planning is None) != (to_theta is None):
+        raise InputError("`planning` and `to_theta` go together.")
+    n, reps, level = whole(n, "n"), whole(reps, "reps", 0), float(probability(level, "level", 0))
+    model, theta, goal = prepare(model, theta, ideal := to_host(ideal), goal)
+    if best is not None and not np.allclose(theta, best._problem.theta, rtol=1e-8):
+        if sensitivity or wrong or sweep:
+            raise InputError("This optimum is for another theta. To review it here, pass its plan.")
+        best = None
+    rounded = round_plan(model, theta, condensed(ideal), goal, n=n)
+    plan, kept = rounded.plan, f"{rounded.efficiency:.2%}"
+    rounding = (
+        f"Criterion {show(rounded.value)}. Whole units are {kept} as efficient as exact shares."
+    )
+    found = Review(
+        *(model, theta, goal, n, level, plan, rounded.counts, rounded.value, rounded.efficiency),
+        optimum=best if best is not None and best.x else None,
+        schedule=schedule(plan, rounded.counts, time_unit),
+        precision=precision(model, theta, plan, goal, n, level, rounding),
+        failures=_tidied(expected_failures(model, theta, plan, n=n)),
+        time_unit=time_unit,
+    )
+    notes = [*_failure_notes(found.failures), *(_search_notes(best, plan) if best else ())]
+    extras: dict[str, Any] = {}
+    if plan.earlier is not None:
+        notes.append("The precision is that of this test and the finished one together.")
+    if stress is not None:
+        try:
+            extras["equivalence"] = certificate.equivalence(model, theta, plan, goal, stress=stress)
+        except InputError as error:
+            notes.append(f"There is no equivalence bound. {error}")
+    if sensitivity or wrong or sweep:
+        best = best or optimize(model, theta, lambda x: ideal, goal, bounds={})
+        guesses = review_grids.Guesses.of_theta(model, theta)
+        if planning is not None and to_theta is not None:
+            guesses = review_grids.Guesses(planning, to_theta)
+        extras["robustness"] = review_grids.robustness(best, guesses, wrong) if wrong else None
+        extras["sweep"] = review_grids.swept(best, guesses, sweep) if sweep else None
+    if sensitivity and best:
+        try:
+            terms: dict[str, Any] = {"planning": planning, "to_theta": to_theta}
+            extras["sensitivity"] = sensitivities.sensitivity(best, **terms)
+        except EstimationError as error:
+            notes.append(f"There is no table of sensitivities. {error}")
+    if reps:
+        extras["simulation"] = _simulated(found, reps, seed)
+    return dataclasses.replace(found, notes=tuple(notes), **extras)

@@ -1,0 +1,126 @@
+"""The precision to expect of a plan, in the units of what it estimates."""
+
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+
+from jaxalt.analysis.limits import Request, delta_method
+from jaxalt.design.criteria import Goal, Variance, Wrapped
+from jaxalt.design.evaluation import information
+from jaxalt.design.misspecification import MeanSquaredError, misspecification
+from jaxalt.design.plan import Plan
+from jaxalt.display import Table, show
+from jaxalt.model.model import Model
+from jaxalt.model.quantities import (
+    FailureProbability,
+    MeanLife,
+    Quantile,
+    Quantity,
+    StandardisedTime,
+)
+from jaxalt.model.use import conditions_of, is_steady
+from jaxalt.numerics.kernel import kernel
+from jaxalt.numerics.pytree import Array, to_host
+
+_LIVES = (Quantile, MeanLife)
+
+
+def innermost(goal: Goal) -> Goal:
+    """The goal inside any average, worst case or budget."""
+    while isinstance(goal, Wrapped):
+        goal = goal.goal
+    return goal
+
+
+@kernel()
+def _probability(model: Model, z: Array) -> Array:
+    return jnp.exp(model.law.logcdf(z))
+
+
+def _label(quantity: Quantity, pick: Any) -> str:
+    """`pick` takes an array of the quantity's to the one element that is meant."""
+    if isinstance(quantity, Quantile):
+        what = f"{show(pick(quantity.p))} quantile of life"
+    elif isinstance(quantity, FailureProbability):
+        what = f"share failed by {show(pick(quantity.t))}"
+    elif isinstance(quantity, MeanLife):
+        what = "mean life"
+    else:
+        return "the goal"
+    if not is_steady(quantity.at):
+        return f"{what} in varying use"
+    at = conditions_of(quantity.at).items()
+    where = ", ".join(f"{n} {getattr(v, 'text', None) or show(pick(v))}" for n, v in at)
+    return f"{what} at {where}" if where else what
+
+
+def _row(label: str, value: float, se: float, z: float, is_log: bool) -> dict[str, Any]:
+    limits = {"lower": value - z * se, "upper": value + z * se}
+    if not is_log:
+        return {"quantity": label, "expected": value, "se": se, **limits}
+    with np.errstate(over="ignore"):
+        life, factor = np.exp([value, z * se])
+        row = {"quantity": label, "expected": life, "se": life * se}
+        return row | {k: np.exp(v) for k, v in limits.items()} | {"se_log": se, "factor": factor}
+
+
+def _goal_rows(model: Model, theta: Array, goal: Variance, cov: Array, z: float) -> list[dict]:
+    quantity = goal.quantity
+    values, errors = to_host(delta_method(model, quantity, theta, cov))
+    shape, is_log = np.shape(values), isinstance(quantity, _LIVES)
+    if goal.weights is not None:
+        mean = np.average(np.ravel(values), weights=goal.weights)
+        se = np.sqrt(np.average(np.ravel(errors) ** 2, weights=goal.weights))
+        label = f"{show(quantity.p)} quantile of life, averaged over the region"
+        return [_row(label, mean, se, z, is_log)]
+    rows = []
+    for index in np.ndindex(shape):
+        label = _label(quantity, lambda array, i=index: np.broadcast_to(array, shape)[i])
+        rows.append(_row(label, values[index], errors[index], z, is_log))
+    if isinstance(quantity, FailureProbability):
+        # As a fit takes them, so that they stay within [0, 1].
+        standard = StandardisedTime(quantity.t, quantity.at)
+        middle, se = map(np.ravel, to_host(delta_method(model, standard, theta, cov)))
+        ends = to_host(_probability(model, np.stack([middle - z * se, middle + z * se], axis=1)))
+        rows = [r | {"lower": a, "upper": b} for r, (a, b) in zip(rows, ends, strict=True)]
+    return rows
+
+
+def _wrong_model_rows(
+    model: Model, theta: Array, plan: Plan, goal: MeanSquaredError, n: int, z: float
+) -> list[dict]:
+    found = misspecification(model, theta, plan, goal.quantity, assumed=goal.assumed)
+    truth, _ = to_host(delta_method(model, goal.quantity, theta, np.eye(len(theta))))
+    label, is_log = _label(goal.quantity, np.asarray), isinstance(goal.quantity, _LIVES)
+    fitted = _row(f"{label}, as fitted", truth + found.bias, np.sqrt(found.variance / n), z, is_log)
+    return [
+        fitted | {"bias": found.bias, "rmse": np.sqrt(found.mse(n))},
+        {"quantity": f"{label}, in truth", "expected": np.exp(truth) if is_log else truth},
+    ]
+
+
+def precision(
+    model: Model, theta: Array, plan: Plan, goal: Goal, n: int, level: float, *notes: str
+) -> Table:
+    """A row for what a prepared goal estimates, then one for each parameter."""
+    goal, z = innermost(goal), Request(level).z
+    if isinstance(goal, MeanSquaredError):
+        rows = _wrong_model_rows(model, theta, plan, goal, n, z)
+        notes = (f"The truth is {model!r}, and {goal.assumed!r} is fitted.", *notes)
+    else:
+        matrix = n * np.asarray(information(model, theta, plan))
+        scale = np.outer(*[np.diag(matrix) ** -0.5] * 2)
+        cov = np.linalg.inv(matrix * scale) * scale
+        rows = _goal_rows(model, theta, goal, cov, z) if isinstance(goal, Variance) else []
+        spreads = zip(model.names, theta, np.sqrt(np.diag(cov)), model.logged, strict=True)
+        for name, value, se, is_positive in spreads:
+            row = _row(name, value, se, z, False)
+            if is_positive:
+                logged = _row(name, np.log(value), se / value, z, True)
+                row |= {key: logged[key] for key in ("lower", "upper")}
+            rows.append(row)
+    if "factor" in rows[0]:
+        scale_of_bias = " bias and rmse are of log life." * ("bias" in rows[0])
+        notes = (f"The limits on life are the estimate ÷ and × factor.{scale_of_bias}", *notes)
+    return Table.of(rows, f"Precision to expect, with {100 * level:g}% limits", notes)

@@ -1,0 +1,134 @@
+"""A plan as instructions that a technician can follow, and as plain data."""
+
+import dataclasses
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxalt.design.plan import Group, Plan
+from jaxalt.display import Table, plain, show
+from jaxalt.model.conditions import Label, varying
+from jaxalt.model.stress import Curve, Stress
+
+# A step that takes less than this share of the test is one that an optimiser has closed.
+NEGLIGIBLE = 1e-8
+_MOST_ACTIONS_IN_A_CYCLE = 8
+_LEAST_CYCLES = 3
+_MOST_INSPECTION_ROWS = 12
+
+
+class _Action(NamedTuple):
+    time: float
+    text: str
+
+
+def _last_moment(group: Group) -> float:
+    is_listed = np.ndim(group.inspect) == 1
+    return float(np.max(group.inspect) if is_listed and group.end == np.inf else group.end)
+
+
+def _stretches(stress: Stress, end: float) -> Iterator[tuple[float, float, float]]:
+    """The time, level and slope at the start of each piece that runs."""
+    edges = np.minimum(np.concatenate([[0.0], stress.break_times(), [np.inf]]), end)
+    shortest = NEGLIGIBLE * edges[edges < np.inf].max()
+    clock = 0.0
+    for segment in range(len(edges) - 1):
+        start, stop = edges[segment : segment + 2]
+        if stop > start + shortest:
+            later = stop if stop < np.inf else 2 * start + 1
+            first, last = (float(stress.level(np.asarray(segment), t)) for t in (start, later))
+            is_level = math.isclose(first, last, rel_tol=1e-9)
+            yield clock, first, 0.0 if is_level else (last - first) / (later - start)
+            clock = float(stop)
+
+
+def _changes(name: str, stress: Stress, end: float, unit: str) -> Iterator[_Action]:
+    if not stress.is_monotone:
+        yield _Action(0.0, f"run {name} along its curve, from {show(stress(0.0))}")
+        return
+    since, was, moving = 0.0, math.nan, 0.0
+    for time, level, slope in _stretches(stress, end):
+        travel = moving * (time - since)
+        is_joined = math.isclose(was + travel, level, rel_tol=1e-6, abs_tol=1e-6 * abs(travel))
+        if is_joined and math.isclose(slope, moving, rel_tol=1e-6):
+            continue
+        since, was, moving = time, level, slope
+        if slope:
+            way = "up" if slope > 0 else "down"
+            pace = f"{show(abs(slope))} per {unit or 'unit of time'}"
+            yield _Action(time, f"ramp {name} {way} from {show(level)} at {pace}")
+        else:
+            words = "hold {} at {}" if is_joined else "set {} to {}"
+            yield _Action(time, words.format(name, show(level)))
+
+
+def _folded(name: str, actions: list[_Action]) -> list[_Action]:
+    """The same actions, with a cycle that runs to the end written out only once."""
+    times, texts = np.array([a.time for a in actions]), [a.text for a in actions]
+    for size in range(2, min(_MOST_ACTIONS_IN_A_CYCLE, len(actions) // _LEAST_CYCLES) + 1):
+        periods = times[size:] - times[:-size]
+        if texts[size:] == texts[:-size] and np.allclose(periods, periods[0], rtol=1e-6, atol=0):
+            again = f"repeat this cycle of {name} every {show(periods[0])}"
+            return [*actions[:size], _Action(times[size], f"{again}, the last change being at "
+                    f"{show(times[-1])}")]  # fmt: skip
+    return actions
+
+
+def _inspections(group: Group, end: float) -> list[_Action]:
+    if group.inspect is None:
+        return []
+    if np.ndim(group.inspect) == 0:
+        every = float(group.inspect)
+        return [_Action(every, f"inspect, and again every {show(every)}")] * (every < end)
+    last = end * (1 - NEGLIGIBLE)
+    times = list({show(t): t for t in group.inspect if NEGLIGIBLE * end < t < last}.values())
+    if len(times) > _MOST_INSPECTION_ROWS:
+        return [_Action(times[0], f"inspect, and again at {show(times[1:])}")]
+    return [_Action(time, "inspect") for time in times]
+
+
+def _actions(group: Group, unit: str) -> list[_Action]:
+    end, moving = _last_moment(group), varying(group.stress)
+    steady = [
+        f"{name} to {value.text if isinstance(value, Label) else show(value)}"
+        for name, value in group.stress.items()
+        if name not in moving
+    ]
+    actions = [_Action(0.0, "set " + ", ".join(steady))] if steady else []
+    if not group.stress:
+        actions.append(_Action(0.0, "start"))
+    # An inspection at a change belongs to the earlier step, so it is listed first.
+    actions += _inspections(group, end)
+    for name, stress in moving.items():
+        actions += _folded(name, list(_changes(name, stress, end, unit)))
+    ending = "stop" if group.inspect is None else "inspect and stop"
+    actions.append(_Action(end, ending if end < np.inf else "stop when every unit has failed"))
+    return sorted(actions, key=lambda action: action.time)
+
+
+def schedule(plan: Plan, counts: Sequence[int], time_unit: str = "") -> Table:
+    """What to do to each group that has units, in order of time."""
+    used = [(n, g, c) for n, (g, c) in enumerate(zip(plan.groups, counts, strict=True), 1) if c]
+    rows = [
+        {"group": number, "units": count, "time": time if time < np.inf else None, "action": text}
+        for number, group, count in used
+        for time, text in _actions(group, time_unit)
+    ]
+    notes = []
+    if any(group.inspect is None for _, group, _ in used):
+        notes.append("Record the time of each failure as it happens.")
+    if any(group.inspect is not None for _, group, _ in used):
+        notes.append("At each inspection, count the units that have failed since the last.")
+    units = f", with times in {time_unit}" if time_unit else ""
+    return Table.of(rows, f"Schedule for {sum(counts)} units{units}", notes)
+
+
+def plain_stress(stress: Any) -> Any:
+    """A number, a level's name, or a varying stress's kind and arguments."""
+    if not isinstance(stress, Stress):
+        return stress.text if isinstance(stress, Label) else plain(stress)
+    if isinstance(stress, Curve) or not dataclasses.is_dataclass(stress):
+        return {"kind": "curve", "breaks": plain(stress.break_times())}
+    return plain({"kind": type(stress).__name__.lower(), **vars(stress)})
