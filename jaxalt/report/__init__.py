@@ -1,1 +1,3 @@
 """Plots and HTML reports."""
+
+from jaxalt.report import plot as plot

@@ -1,0 +1,102 @@
+"""Residuals against a variable, and the profile likelihood."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from jaxalt.analysis.answers import describe_use
+from jaxalt.analysis.fit import Fit, Subject
+from jaxalt.analysis.limits import Request
+from jaxalt.model import quantities
+from jaxalt.model.observed import source
+from jaxalt.report.plot import canvas, fitted, marks
+from jaxalt.report.plot.canvas import BLUE, GREY, INK, VERMILION, entry, number
+from jaxalt.report.plot.fitted import Residuals
+from jaxalt.report.plot.paper import paper_of
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def residuals(fit: Fit, against: str | None = None, *, ax: "Axes | None" = None) -> "Axes":
+    """Standardised residuals against the fitted life, or any column, in the model or not.
+
+    A survivor's true residual lies above its mark. A stress that varies is taken at each unit's
+    last time: if it rises, a rising trend against it is to be expected of any model.
+
+    >>> fit = ja.fit(ja.Model("weibull", "arrhenius_c(temp_c)"), ja.example("class_b_insulation"))
+    >>> ja.plot.residuals(fit, "temp_c").get_xlabel()
+    'temp_c'
+    """
+    data, z = fitted.checked(fit).data, Residuals.of(fit)
+    x, label, categories = z.fitted, "Fitted life, exp(mu)", None
+    if against is not None:
+        label, varies = source(data, against)
+        x = fitted.last_stress(data, label) if varies else data.columns[label]
+        categories = dict(data.labels).get(label)
+    found = marks.gather(x, z.lower, z.upper, data.count)
+    ax = canvas.labelled(ax, label, "Standardised residual")
+    with np.errstate(over="ignore"):
+        position = np.exp(x) if against is None else x
+    heights = marks.draw(ax, found, position, lambda rows: (z.lower[rows], z.upper[rows]))
+    low, middle, high = paper_of(fit.model.law).z([0.05, 0.5, 0.95])
+    ax.axhline(middle, color=INK, lw=1.2, label="Median of the law")
+    ax.axhline(low, color=GREY, lw=1, ls="--", label="Its 5% and 95% points")
+    ax.axhline(high, color=GREY, lw=1, ls="--")
+    ax.set_ylim(canvas.span(np.append(heights, [low, high])))
+    if against is None:
+        canvas.log_axis(ax, "x", canvas.span(np.concatenate([x[m.row] for m in found]), least=0.1))
+    elif categories:
+        every = range(0, len(categories), 1 + len(categories) // 12)
+        ax.set_xticks(every, [canvas.literal(categories[i], 14) for i in every])
+        ax.set_xlim(-0.5, len(categories) - 0.5)
+    canvas.legend(ax, marks.note(found))
+    return ax
+
+
+def _subject(of: Subject) -> tuple[str, bool]:
+    """An axis label, and whether the quantity is the log of a time."""
+    if isinstance(of, str):
+        return of, False
+    where = describe_use(getattr(of, "at", None))
+    where = where and f" at {where}"
+    if isinstance(of, quantities.Quantile):
+        return f"Time to {100 * of.p.item():g}% failed{where}", True
+    if isinstance(of, quantities.MeanLife):
+        return f"Mean life{where}", True
+    if isinstance(of, quantities.FailureProbability):
+        return f"Share failed by {number(of.t.item())}{where}", False
+    return getattr(of, "__name__", "<lambda>").replace("<lambda>", "Function of theta"), False
+
+
+def profile_likelihood(
+    fit: Fit, of: Subject, *, level: float = 0.95, ax: "Axes | None" = None
+) -> "Axes":
+    """The profile deviance of a parameter, a goal or a function of theta, with its threshold.
+
+    The likelihood-ratio limits at `level` are where the curve meets the threshold.
+
+    >>> fit = ja.fit(ja.Model("weibull", "arrhenius_c(temp_c)"), ja.example("class_b_insulation"))
+    >>> ja.plot.profile_likelihood(fit, "sigma").get_xlabel()
+    'sigma'
+    """
+    threshold = Request(level).z ** 2
+    table = fitted.checked(fit).profile_likelihood(of, 1 - (1 - level) / 5)
+    limits, wald = fit.limits(of, level, "lr"), fit.limits(of, level)
+    label, is_log = _subject(of)
+    natural = np.exp if is_log else np.asarray
+    ax = canvas.labelled(ax, label, "Deviance: twice the fall in log-likelihood")
+    ax.plot(natural(table["value"]), table["deviance"], color=BLUE, label="Profile likelihood")
+    ax.axhline(threshold, color=GREY, lw=1, ls="--", label=f"{100 * level:g}% threshold")
+    best = float(natural(limits.estimate))
+    ax.plot(best, 0, "o", color=INK, clip_on=False, zorder=4, label=f"Estimate: {number(best)}")
+    for found, name, style in ((limits, "Limits", "o"), (wald, "Wald limits", "|")):
+        ends = natural([found.lower, found.upper])
+        words = entry(f"{name}: {number(ends[0])} to {number(ends[1])}")
+        colour, size = (VERMILION, 6) if found is limits else (INK, 12)
+        ax.plot(ends, [threshold] * 2, style, color=colour, ms=size, label=words)
+    ax.set_ylim(0, 1.05 * max(table["deviance"].max(), 1.1 * threshold))
+    if is_log:
+        canvas.log_axis(ax, "x", canvas.span([*table["value"], wald.lower, wald.upper], 0.03))
+    canvas.legend(ax)
+    return ax

@@ -1,0 +1,233 @@
+"""Probability plots."""
+
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from jaxalt.analysis.answers import describe_use
+from jaxalt.analysis.fit import Fit
+from jaxalt.analysis.limits import Limits, Request
+from jaxalt.analysis.nonparametric import estimate
+from jaxalt.errors import InputError, warn
+from jaxalt.model import use
+from jaxalt.model.quantities import Quantile
+from jaxalt.numerics.pytree import replace
+from jaxalt.report.plot import canvas, fitted
+from jaxalt.report.plot.canvas import BAND, BLUE, INK, entry
+from jaxalt.report.plot.fitted import POINTS, Residuals
+from jaxalt.report.plot.paper import Paper, paper_of
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MOST_LEVELS = 40
+_LEAST_UNITS_A_LEVEL = 4
+_CURVE_POINTS = 1024
+
+
+class _Points(NamedTuple):
+    x: np.ndarray
+    p: np.ndarray
+    method: str
+
+
+def _positions(paper: Paper, rows: tuple[np.ndarray, ...], before_entry: float) -> _Points:
+    """The middle of each jump of the nonparametric estimate, or its value at an interval's end.
+
+    The data cannot show the share that failed before the first entry, so the fit supplies it.
+    """
+    found = estimate(*rows)
+    for note in found.notes:
+        warn(note)
+    earlier = np.append(0.0, found.failed)[:-1]
+    p = np.where(found.lower == found.upper, (earlier + found.failed) / 2, found.failed)
+    x, p = found.upper[p < 1], before_entry + (1 - before_entry) * p[p < 1]
+    kept = canvas.thin(paper.z(p), most=400)
+    return _Points(x[kept], p[kept], found.method)
+
+
+def _pooled_points(fit: Fit, paper: Paper) -> _Points:
+    z = Residuals.of(fit)
+    rows = (z.lower, z.upper, fit.data.count, z.entry)
+    return _positions(paper, rows, float(paper.p(z.entry[fit.data.count > 0].min())))
+
+
+def _level_points(fit: Fit, paper: Paper, levels: list[np.ndarray]) -> list[_Points]:
+    data = fit.data
+    entries, before = np.zeros(len(data)), np.zeros(len(data))
+    if data.entry is not None:
+        entries, before = data.entry, paper.p(Residuals.of(fit).entry)
+    columns = (data.lower, data.upper, data.count, entries)
+    found = [_positions(paper, tuple(a[r] for a in columns), before[r].min()) for r in levels]
+    return [points._replace(x=np.log(points.x)) for points in found]
+
+
+def _levels(fit: Fit, pooled: bool | None) -> list[np.ndarray]:
+    """The rows of each level, or no levels if the data are to be pooled."""
+    if pooled:
+        return []
+    live = np.flatnonzero(fit.data.count > 0)
+    level = fitted.level_numbers(fit)[live]
+    count = len(np.unique(level))
+    if pooled is None and count > max(
+        1, min(len(canvas.COLOURS), fit.data.units / _LEAST_UNITS_A_LEVEL)
+    ):
+        return []
+    if count > _MOST_LEVELS:
+        raise InputError(f"The data have {count} levels, too many to draw apart. Use pooled=True.")
+    return [live[rows] for rows in fitted.rows_by(level)]
+
+
+def _level_names(fit: Fit, levels: list[np.ndarray]) -> tuple[str, list[str]]:
+    """The legend's title and a label for each level."""
+    data, parts = fit.data, fitted.level_words(fit, [rows[0] for rows in levels])
+    labels = [", ".join(words) for words in zip(*parts.values(), strict=True)] or ["On test"]
+    spared = [not np.isfinite(data.upper[rows]).any() for rows in levels]
+    return ", ".join(parts), [
+        f"{a}{' (no failures)' * b}" for a, b in zip(labels, spared, strict=True)
+    ]
+
+
+def _fitted_lines(
+    fit: Fit, levels: list[np.ndarray], points: list[_Points], z: np.ndarray
+) -> list[tuple[np.ndarray, np.ndarray]]:
+    """Log time and z for each level: straight, or bent by a profile and ending with its test."""
+    first = np.array([rows[0] for rows in levels])
+    if not fitted.is_varying(fit):
+        values = {name: column[first, None] for name, column in fitted.constant_values(fit).items()}
+        lines = fitted.log_life(fit, np.tile(z, (len(levels), 1)), values)
+        return [(line, z) for line in lines]
+    last = np.log(np.maximum([fitted.last_times(fit.data)[rows].max() for rows in levels], 1e-99))
+    start = np.concatenate([last, *(found.x for found in points)]).min() - 3
+    grid = np.linspace(start, last, _CURVE_POINTS, axis=1)
+    times = np.exp(grid.ravel())
+    probes = fit.data.take(np.repeat(first, grid.shape[1]))
+    probes = replace(probes, lower=times, upper=times, entry=None)
+    return list(zip(grid, Residuals.of(fit, probes).upper.reshape(grid.shape), strict=True))
+
+
+class _Use(NamedTuple):
+    """The conditions of the line that gets a band."""
+
+    label: str
+    values: fitted.Values
+    varying: use.At | None = None
+
+    def log_life(self, fit: Fit, paper: Paper, z: np.ndarray) -> np.ndarray:
+        if self.varying is None:
+            return fitted.log_life(fit, z, self.values)
+        blocks = np.resize(z, (-(-len(z) // POINTS), POINTS))
+        found = [self.limits(fit, paper, block, Request()).estimate for block in blocks]
+        return np.ravel(found)[: len(z)]
+
+    def limits(self, fit: Fit, paper: Paper, z: np.ndarray, request: Request) -> Limits:
+        if self.varying is None:
+            return fitted.log_life_limits(fit, z, self.values, request)
+        return fit.limits(Quantile(paper.p(z), self.varying), **vars(request))
+
+
+def _use(fit: Fit, at: use.At | None, is_pooled: bool) -> _Use | None:
+    if at is not None:
+        label = f"In use: {describe_use(at)}"
+        return _Use(label, fitted.steady_values(fit, at), None if use.is_steady(at) else at)
+    if not fit.model.variables:
+        return _Use("Fitted", {})
+    if is_pooled:
+        values = fitted.typical_values(fit)
+        return _Use(f"Fitted at {fitted.describe(fit, values)}", values)
+    return None
+
+
+def _scatter(ax: "Axes", x: np.ndarray, p: np.ndarray, **style: Any) -> None:
+    ax.plot(x, p, ls="none", ms=5 if len(x) < 100 else 2.5, mew=0, zorder=3, **style)
+
+
+def _on_paper(fit: Fit, ax: "Axes | None", x: str, reach: tuple[float, float]) -> "Axes":
+    dist = fit.model.dist
+    ax = canvas.labelled(ax, x, f"Per cent failed ({dist[:1].upper()}{dist[1:]} scale)")
+    paper_of(fit.model.law).rule(ax, reach)
+    return ax
+
+
+def probability(
+    fit: Fit,
+    at: Any = None,
+    *,
+    pooled: bool | None = None,
+    level: float = 0.95,
+    method: str = "wald",
+    ax: "Axes | None" = None,
+) -> "Axes":
+    """Each level's data and fitted line on the law's paper, and the line at `at` with its band.
+
+    Points are the Kaplan-Meier estimate at the middle of each jump, or Turnbull's at the end of
+    each interval. With `pooled`, the fit carries every unit to `at`, or to typical test conditions:
+    that is the default where levels are many or small. The y coordinate is the probability.
+
+    >>> fit = ja.fit(ja.Model("weibull", "arrhenius_c(temp_c)"), ja.example("class_b_insulation"))
+    >>> ja.plot.probability(fit, at={"temp_c": 130}).get_ylabel()
+    'Per cent failed (Weibull scale)'
+    """
+    return probability_with(fit, at, Request(level, method), pooled, ax)
+
+
+def probability_with(
+    fit: Fit, at: Any, request: Request, pooled: bool | None = None, ax: "Axes | None" = None
+) -> "Axes":
+    fit = fitted.checked(fit)
+    at, paper = fitted.one_use(fit, at), paper_of(fit.model.law)
+    levels = _levels(fit, pooled) if fit.model.variables else []
+    line = _use(fit, at, not levels)
+    if levels:
+        points = _level_points(fit, paper, levels)
+        title, labels = _level_names(fit, levels)
+    else:
+        assert line is not None
+        found = _pooled_points(fit, paper)
+        points = [found._replace(x=line.log_life(fit, paper, found.x))]
+        title, labels = "", [found.method + ", all units carried there" * bool(fit.model.variables)]
+    reach = paper.reach(np.concatenate([found.p for found in points]))
+    z = np.linspace(*reach, POINTS)
+    lines = _fitted_lines(fit, levels, points, z) if levels else []
+    band = line.limits(fit, paper, z, request) if line else None
+
+    ax = _on_paper(fit, ax, "Time", reach)
+    seen = [found.x for found in points]
+    for index, (found, label) in enumerate(zip(points, map(entry, labels), strict=True)):
+        if len(found.x):
+            _scatter(ax, np.exp(found.x), found.p, label=label, **canvas.series(index))
+        if lines:
+            x, height = lines[index]
+            style: dict[str, Any] = {} if len(found.x) else {"ls": "--", "label": label}
+            ax.plot(np.exp(x), paper.p(height), color=canvas.colour(index), lw=1.2, **style)
+            seen.append(np.interp(paper.z([0.03, 0.1]), height, x))
+    if line and band:
+        x, low, high = np.exp(np.clip([band.estimate, band.lower, band.upper], -250, 250))
+        ax.plot(x, paper.p(z), color=INK, lw=1.6, label=entry(line.label))
+        ax.fill_betweenx(paper.p(z), low, high, color=BAND, lw=0, label=entry(request.describe()))
+        # A very wide band would squeeze the data into a corner. Its lower edge matters more.
+        core = np.concatenate([*seen, band.estimate])
+        near = canvas.span(core, 1.2)[0], canvas.span(core, 0.3)[1]
+        seen += [band.estimate, np.clip([band.lower, band.upper], *near).ravel()]
+    canvas.log_axis(ax, "x", canvas.span(np.concatenate(seen), 0.04))
+    canvas.legend(ax, title)
+    return ax
+
+
+def residual_probability(fit: Fit, *, ax: "Axes | None" = None) -> "Axes":
+    """The standardised residuals, log w / sigma, on the law's paper. They should follow the line.
+
+    >>> fit = ja.fit(ja.Model("weibull", "arrhenius_c(temp_c)"), ja.example("class_b_insulation"))
+    >>> ja.plot.residual_probability(fit).get_xlabel()
+    'Standardised residual'
+    """
+    paper = paper_of(fitted.checked(fit).model.law)
+    found = _pooled_points(fit, paper)
+    reach = paper.reach(found.p)
+    ax = _on_paper(fit, ax, "Standardised residual", reach)
+    _scatter(ax, found.x, found.p, marker="o", color=BLUE, label=found.method)
+    z = np.linspace(*reach, POINTS)
+    ax.plot(z, paper.p(z), color=INK, lw=1.2, label="If the model holds")
+    ax.set_xlim(canvas.span(np.append(found.x, reach), 0.02))
+    canvas.legend(ax)
+    return ax

@@ -1,0 +1,120 @@
+"""A stress axis on the scale that makes the relation straight."""
+
+import dataclasses
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from jaxalt.analysis.fit import Fit
+from jaxalt.model.expression import Expression
+from jaxalt.model.formula import Formula
+from jaxalt.report.plot import canvas, fitted
+from jaxalt.report.plot.fitted import POINTS
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_TABLE_SIZE = 2049
+
+
+@dataclasses.dataclass(frozen=True)
+class StressScale:
+    """`table` runs from one end of the axis to the other, and `forward` rises along it."""
+
+    table: np.ndarray
+    forward: Callable[[Any], np.ndarray] = np.asarray
+    term: Expression | None = None
+    categories: dict[float, str] | None = None
+
+    @staticmethod
+    def of(fit: Fit, name: str, shown: np.ndarray, held: fitted.Values) -> "StressScale":
+        """The scale of the first term in `name` that is monotone over the values `shown`."""
+        if levels := fit.model.levels.get(name):
+            codes = np.arange(len(levels)) if isinstance(levels[0], str) else np.sort(levels)
+            names = {float(code): fitted.value_text(fit, name, code) for code in codes}
+            return StressScale(np.array(canvas.span(codes, 0.3)), categories=names)
+        location = fit.model.location
+        factors = location.factors if isinstance(location, Formula) else ()
+        terms = [f for f in factors if name in f.variables]
+        for term in terms if terms and terms[0].kind != "name" else ():
+            for margin in (0.06, 0.02, 0.005, 0.0):
+                low, high = canvas.span(shown, margin)
+                table = np.linspace(low, high, _TABLE_SIZE)
+                if shown.min() > 0 and not _is_arrhenius(term):
+                    table = np.exp(np.linspace(*canvas.span(np.log(shown), margin), _TABLE_SIZE))
+                forward = _rising(term, name, held, table)
+                # Near a pole of the term, a small margin would take up much of the axis.
+                if forward and np.ptp(forward(table)) <= 1.3 * (np.ptp(forward(shown)) or np.inf):
+                    return StressScale(table, forward, term)
+        return StressScale(np.linspace(*canvas.span(shown), _TABLE_SIZE))
+
+    def inverse(self, position: Any) -> np.ndarray:
+        return np.interp(position, self.forward(self.table), self.table)
+
+    def grid(self, shown: np.ndarray) -> np.ndarray:
+        """Stresses at which to draw a line across the values `shown`."""
+        if self.categories:
+            return np.array(list(self.categories))
+        ends = np.array([shown.min(), shown.max()])
+        first, last = self.forward(ends)
+        return np.clip(self.inverse(np.linspace(first, last, POINTS)), *ends)
+
+    def label(self, header: str) -> str:
+        if self.term is None:
+            return header
+        if _is_arrhenius(self.term):
+            return f"{header} (Arrhenius scale)"
+        if self.term.head in ("log", "log10", "log2") and self.term.operands[0].kind == "name":
+            return f"{header} (log scale)"
+        return f"{header} (on the scale of {self.term.text})"
+
+    def rule(self, ax: "Axes") -> None:
+        """Make the x axis this scale. Its coordinates stay the stress."""
+        low, high = self.table[[0, -1]]
+        if self.categories:
+            ax.set_xticks(
+                list(self.categories), [canvas.literal(t, 14) for t in self.categories.values()]
+            )
+        elif self.term is not None:
+            ax.set_xscale("function", functions=(self.forward, self.inverse))
+            ticks = self._ticks()
+            ax.set_xticks(ticks, [f"{tick:,.10g}".replace("-", "−", tick < 0) for tick in ticks])
+        ax.set_xlim(low, high)
+
+    def _ticks(self) -> list[float]:
+        """Round stresses, leaving out those that the scale would crowd."""
+        from matplotlib import ticker
+
+        low, high = self.table[[0, -1]]
+        locator: ticker.Locator = ticker.MaxNLocator(9, steps=[1, 2, 5, 10])
+        if low > 0 and high > 10 * low and not (self.term and _is_arrhenius(self.term)):
+            locator = ticker.LogLocator(subs=(1, 2, 5) if high < 1000 * low else (1,))
+        ticks: list[float] = []
+        room = np.ptp(self.forward(self.table)) / 16
+        for tick in np.asarray(locator.tick_values(low, high)).tolist():
+            if low <= tick <= high and not (
+                ticks and np.ptp(self.forward([ticks[-1], tick])) < room
+            ):
+                ticks.append(tick)
+        return ticks
+
+
+def _is_arrhenius(term: Expression) -> bool:
+    return term.kind == "call" and term.head.startswith("arrhenius")
+
+
+def _rising(
+    term: Expression, name: str, held: fitted.Values, table: np.ndarray
+) -> Callable[[Any], np.ndarray] | None:
+    """The term or its negative, whichever rises along `table`, if either does."""
+
+    def evaluate(stress: Any) -> np.ndarray:
+        with np.errstate(all="ignore"):
+            return term.evaluate(np, held | {name: np.asarray(stress, float)})
+
+    along = evaluate(table)
+    if not np.isfinite(along).all():
+        return None
+    sign = np.sign(along[-1] - along[0])
+    return (lambda stress: sign * evaluate(stress)) if np.all(sign * np.diff(along) > 0) else None
