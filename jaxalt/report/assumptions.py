@@ -1,0 +1,26 @@
+"""What a model takes for granted, in words."""
+
+from collections.abc import Iterator
+
+from jaxalt.model.formula import Formula
+from jaxalt.model.model import Model
+
+
+def of_model(model: Model, stress_varies: bool) -> Iterator[str]:
+    yield f"Life follows the {model.dist} law, and units fail independently of each other."
+    if model.variables:
+        yield (
+            f"The location of log life follows {model.formula} at every stress, in use as on test, "
+            "with the same cause of failure. No test at high stress alone can confirm that."
+        )
+    if isinstance(model.spread, Formula):
+        yield f"The log of sigma, the spread of log life, follows {model.spread.text}."
+    elif model.spread is not None:
+        yield f"Sigma, the spread of log life, is known to be {model.spread:g}."
+    elif model.variables:
+        yield "Sigma, the spread of log life, is the same at every stress."
+    if stress_varies:
+        yield (
+            "Where stress varies, damage adds up as in Nelson's cumulative exposure model: the "
+            "order of the stresses does not matter, and a change does no harm of its own."
+        )

@@ -1,0 +1,173 @@
+"""The content of a fit's report."""
+
+import dataclasses
+from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from jaxalt.analysis.fit import Fit, Subject
+from jaxalt.analysis.limits import Request
+from jaxalt.display import Displayed, Table, show
+from jaxalt.errors import InputError
+from jaxalt.model import use
+from jaxalt.model.conditions import warn_of_celsius
+from jaxalt.model.quantities import Quantile
+from jaxalt.report import assumptions, plot
+from jaxalt.report.plot import fitted
+from jaxalt.report.plot.probabilities import probability_with
+from jaxalt.report.plot.relation import life_stress_with
+from jaxalt.report.rendering import Block, Page, Plot, collecting
+
+_MOST_LEVELS_LISTED = 40
+_MOST_STRESSES_PLOTTED = 4
+# A profile likelihood is some fifty fits.
+_MOST_ROWS_PROFILED = 100_000
+
+_METHODS = {
+    "wald": "Wald limits take the estimates to be normal. With few failures they are too "
+    "hopeful, and likelihood-ratio limits are safer.",
+    "lr": "Likelihood-ratio limits take the deviance to be chi-squared, which is approximate.",
+    "bootstrap": "Bootstrap limits come from tests simulated under the fitted model.",
+}
+
+
+def _levels(fit: Fit) -> Block:
+    """The units at each level, or a summary of the stresses if they have many."""
+    data, level = fit.data, fitted.level_numbers(fit)
+    _, first, level = np.unique(level, return_index=True, return_inverse=True)
+    if len(first) > _MOST_LEVELS_LISTED:
+        ranges = [
+            f"{fitted.header(fit, name)} from {show(values.min())} to {show(values.max())}"
+            for name, values in fitted.constant_values(fit).items()
+            if name not in fit.model.categories
+        ]
+        return (
+            ", ".join([f"The units ran under {len(first):,} different conditions", *ranges]) + "."
+        )
+    units = np.bincount(level, data.count)
+    failed = np.bincount(level, data.count * (data.upper < np.inf))
+    counts = {"units": units, "failed": failed, "censored": units - failed}
+    columns: dict[str, Any] = dict(fitted.level_words(fit, first))
+    for name, values in counts.items():
+        # As whole numbers, so that counts in the millions keep every digit.
+        columns[name + " " * (name in columns)] = [int(v) if v.is_integer() else v for v in values]
+    return Table(columns, "Units at each level" if len(first) > 1 else "Units")
+
+
+def _profiled(fit: Fit, at: use.At | None) -> Subject | None:
+    """The life that the user cares for, or else the first effect that was estimated."""
+    free = [name for name in fit.names if name not in fit.fixed]
+    if free and (not fit.model.variables or (at is not None and use.is_steady(at))):
+        return Quantile(0.1, at)
+    return min(free, key=lambda name: name == "intercept", default=None)
+
+
+def _profile_likelihood(fit: Fit, of: Subject, level: float, ax: Any) -> None:
+    if len(fit.data) > _MOST_ROWS_PROFILED:
+        raise InputError(
+            f"With {len(fit.data):,} rows it is slow. ja.plot.profile_likelihood will draw it."
+        )
+    plot.profile_likelihood(fit, of, level=level, ax=ax)
+
+
+def _plots(fit: Fit, at: use.At | None, request: Request) -> Iterator[Plot]:
+    yield Plot(
+        "Probability plot",
+        f"The share failed against time on {fit.model.dist} paper, with the fitted lines",
+        "Points are nonparametric estimates, and should follow the line of their colour. A bend "
+        "speaks against the law, and unequal slopes against a common sigma. Bands are pointwise.",
+        partial(probability_with, fit, at, request),
+    )
+    stresses = sorted(fit.model.variables, key=lambda name: name in fit.model.categories)
+    for name in stresses[:_MOST_STRESSES_PLOTTED]:
+        yield Plot(
+            f"Life against {fitted.header(fit, name)}",
+            f"Failures, survivors and fitted quantiles of life against {name}",
+            "Beyond the stresses that were tested, the lines rest on the relation alone.",
+            partial(life_stress_with, fit, at, request, name),
+        )
+    for name in list(fit.data.profiles.levels if fit.data.profiles else ())[
+        :_MOST_STRESSES_PLOTTED
+    ]:
+        yield Plot(
+            f"Profile of {name}",
+            f"{name} over time, with each failure and survivor marked",
+            "Check that this is what the units went through.",
+            partial(plot.stress_profile, fit, stress=name),
+        )
+    if fit.model.variables:
+        yield Plot(
+            "Residuals on probability paper",
+            "The distribution of the standardised residuals, with the line that the model expects",
+            "All the units together. A bend suggests another law.",
+            partial(plot.residual_probability, fit),
+        )
+    # Under a varying stress the fitted life depends on the time of failure, which fakes a trend.
+    if fit.model.variables and not fitted.is_varying(fit):
+        yield Plot(
+            "Residuals against fitted life",
+            "Each unit's standardised residual against its fitted life",
+            "A trend speaks against the relation. A survivor's residual lies above its mark, so "
+            "censoring alone makes the failures drift down to the right.",
+            partial(plot.residuals, fit),
+        )
+    if (subject := _profiled(fit, at)) is not None:
+        yield Plot(
+            "Profile likelihood",
+            "The profile deviance, with the threshold that sets the likelihood-ratio limits",
+            "Where the two kinds of limit differ much, prefer those from the likelihood ratio.",
+            partial(_profile_likelihood, fit, subject, request.level),
+        )
+
+
+def _assumptions(fit: Fit, at: use.At | None, request: Request | None) -> Iterator[str]:
+    varies = fitted.is_varying(fit) or (at is not None and not use.is_steady(at))
+    yield from assumptions.of_model(fit.model, varies)
+    if fit.data.censored or fit._observed.has_intervals:
+        yield "When a unit was inspected or taken off test says nothing about its remaining life."
+    if fit.data.entry is not None:
+        yield "A unit that had failed before its age of entry would not be in the data."
+    if fit.fixed:
+        yield f"The fixed values of {', '.join(fit.fixed)} are exact."
+    yield "The limits allow for chance in the sample, and not for a wrong model."
+    if request is not None:
+        yield _METHODS[request.method]
+
+
+def fit_page(
+    fit: Fit,
+    at: Any,
+    answers: Table | None,
+    parameters: Table,
+    checks: Mapping[str, Any],
+    warnings: Sequence[str],
+    request: Request | None,
+) -> Page:
+    messages, observed = list(warnings), fit._observed
+    with collecting(messages):
+        logged = observed.histories.levels if observed.histories else {}
+        warn_of_celsius(fit.model, observed.values | logged)
+        at = fitted.one_use(fit, at)
+    unasked = "No conditions of use were given, so life in use is not estimated."
+    quality = f"Log-likelihood {show(fit.loglik)}, AIC {show(fit.aic)}."
+    band = dataclasses.replace(request or Request(), side="both")
+    return Page(
+        title="Analysis of a life test",
+        subtitle=f"{fit.model!r} fitted to {fit.data.describe()}.",
+        answer=[
+            answers or unasked,
+            dataclasses.replace(parameters, notes=(*parameters.notes, quality)),
+        ],
+        input_heading="What was read",
+        inputs=[f"{len(fit.data):,} rows, {fit.data.describe()}.", *fit.data.notes, _levels(fit)],
+        plots=list(_plots(fit, at, band)),
+        checks=[
+            block
+            for check in checks.values()
+            for block in (check._tables() if isinstance(check, Displayed) else [check])
+        ],
+        assumptions=list(_assumptions(fit, at, request)),
+        warnings=messages,
+    )

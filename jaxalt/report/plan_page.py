@@ -1,0 +1,117 @@
+"""The content of a plan's report."""
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from jaxalt.analysis.limits import delta_method
+from jaxalt.design.criteria import Variance
+from jaxalt.design.plan import check_values
+from jaxalt.design.review import Review
+from jaxalt.display import Table
+from jaxalt.model.conditions import varying
+from jaxalt.model.quantities import Quantile
+from jaxalt.report import assumptions, plot
+from jaxalt.report.plot.canvas import literal
+from jaxalt.report.plot.histories import finish, plotted_stresses
+from jaxalt.report.rendering import Page, Plot, collecting
+
+
+def _stress_over_time(review: Review, name: str, ax: Any) -> None:
+    """A group with no end is drawn until nearly all of it has failed."""
+    still = np.zeros((len(review.theta),) * 2)
+    ends = [
+        np.exp(delta_method(review.model, Quantile(0.999, g.stress), review.theta, still)[0].item())
+        for g in review.plan.groups
+        if finish(g) == np.inf
+    ]
+    until = max((end for end in ends if np.isfinite(end)), default=None)
+    plot.plan(review.plan, stress=name, n=review.n, until=until, ax=ax)
+    if review.time_unit:
+        ax.set_xlabel(literal(f"Time ({review.time_unit})"))
+
+
+def _sweep_plots(table: Table, review: Review) -> Iterator[Plot]:
+    # The swept names come first. A search at each point adds its own variables after them.
+    searched = review.optimum.x if review.optimum and "converged" in table.columns else ()
+    names = list(table.columns)[: list(table.columns).index("criterion")]
+    x = {name: table[name] for name in names if name not in searched and np.ptp(table[name]) > 0}
+    best = None if "converged" in table.columns else review.optimum
+    if len(x) > 1:
+        yield Plot(
+            "Contours of the criterion",
+            f"Contours of the criterion over {' and '.join(list(x)[:2])}",
+            "Lower is better. The bands are multiples of the least value, or equal steps.",
+            partial(plot.sweep_contours, x, table["criterion"], best=best),
+        )
+    for name in x if len(x) != 2 else ():
+        yield Plot(
+            f"The criterion against {name}",
+            f"The least value of the criterion at each {name}",
+            "Lower is better. Where the curve is flat, little hangs on the exact value.",
+            partial(plot.sweep_profile, x, table["criterion"], name, best=best),
+        )
+
+
+def _plots(review: Review) -> Iterator[Plot]:
+    for name in plotted_stresses(review.plan):
+        yield Plot(
+            f"The plan: {name} over time",
+            f"Each group's {name} over time, with its inspections and its end",
+            "A line for each group of units.",
+            partial(_stress_over_time, review, name),
+        )
+    if review.equivalence is not None:
+        yield Plot(
+            "Could another level do better?",
+            "The gain from moving units to each constant level, with the plan's own levels marked",
+            "By the equivalence theorem, no plan over constant levels is better than this one "
+            "exactly if the gain is nowhere above 0.",
+            partial(plot.equivalence, review.equivalence),
+        )
+    if review.sensitivity is not None:
+        yield Plot(
+            "What the result hangs on",
+            "Bars of the per cent change in the criterion for 1% in each input, the largest first",
+            "The plan is optimised afresh for each change.",
+            partial(plot.tornado, review.sensitivity),
+        )
+    if review.sweep is not None:
+        yield from _sweep_plots(review.sweep, review)
+    if review.simulation is not None:
+        variance = review.value if isinstance(review.goal, Variance) else None
+        yield Plot(
+            "Simulated tests",
+            "A histogram of the estimates from simulated tests, with a normal curve",
+            "If the histogram is wider than the curve, or off its centre, the test is too small "
+            "for the stated precision.",
+            partial(plot.simulation, review.simulation, variance),
+        )
+
+
+def plan_page(review: Review, warnings: Sequence[str]) -> Page:
+    model, messages = review.model, [*warnings, *review.notes]
+    with collecting(messages):
+        check_values(model, review.plan)
+    answer = [review.schedule, review.precision]
+    varies = any(varying(group.stress) for group in review.plan.groups)
+    return Page(
+        title=review.title or "Plan for a life test",
+        subtitle=f"{review.n:,} units, planned under {model!r}.",
+        answer=answer,
+        input_heading="What was assumed as input",
+        inputs=[
+            f"The model is {model!r}, and the test has {review.n:,} units.",
+            Table({"parameter": model.names, "value": review.theta}, "Planning values"),
+        ],
+        plots=list(_plots(review)),
+        checks=[table for table in review._tables() if table.columns and table not in answer],
+        assumptions=[
+            "The planning values are near the truth. The plan and its precision depend on them.",
+            *assumptions.of_model(model, varies),
+            "The precision is that of large-sample theory. With few failures it may be worse.",
+        ],
+        warnings=messages,
+    )
