@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 
 from jaxalt.design import certificate, review_grids, sensitivities
@@ -16,7 +15,6 @@ from jaxalt.design.failures import expected_failures
 from jaxalt.design.misspecification import MeanSquaredError
 from jaxalt.design.optimum import Optimum, optimize
 from jaxalt.design.plan import Group, Plan
-from jaxalt.design.problem import Problem
 from jaxalt.design.review_precision import innermost, precision
 from jaxalt.design.schedule import NEGLIGIBLE, plain_stress, schedule
 from jaxalt.design.simulation import Simulation, simulate
@@ -25,7 +23,6 @@ from jaxalt.display import Displayed, Table, plain, show
 from jaxalt.errors import EstimationError, InputError
 from jaxalt.model.checks import probability, whole
 from jaxalt.model.model import Model
-from jaxalt.numerics.kernel import kernel
 from jaxalt.numerics.pytree import Array, is_concrete, replace, to_host
 
 _MOST_STEPS_LISTED = 12
@@ -147,20 +144,11 @@ def _failure_notes(failures: Table) -> Iterator[str]:
         )
 
 
-@kernel()
-def _worst_excesses(problem: Problem, u: Array, plan: Plan) -> list[Array]:
-    return [jnp.max(excess, initial=-jnp.inf) for excess in problem.excesses(u, plan)]
-
-
 def _search_notes(best: Optimum, rounded: Plan) -> Iterator[str]:
-    problem = best._problem
     if not best.converged:
         yield "The search did not converge, so a better plan may exist."
-    if problem.constraints:
-        excesses = to_host(_worst_excesses(problem, best._solution.u, rounded))
-        for constraint, excess in zip(problem.constraints, excesses, strict=True):
-            if excess > 1e-4:
-                yield f"With whole units the plan misses '{constraint}' by {excess:.2%}."
+    for constraint, excess in review_grids.breaches(best, best._problem.theta, rounded).items():
+        yield f"With whole units the plan misses '{constraint}' by {excess:.2%}."
 
 
 def _simulated(found: Review, reps: int, seed: int) -> Simulation:
@@ -236,6 +224,11 @@ def review(
     )
     notes = [*_failure_notes(found.failures), *(_search_notes(best, plan) if best else ())]
     extras: dict[str, Any] = {}
+    if len(plan.groups) < len(ideal.groups):
+        notes.append(
+            f"Only {len(plan.groups)} of the {len(ideal.groups)} groups are distinct and have "
+            "units. The schedule numbers those; design variables and sensitivities number all."
+        )
     if plan.earlier is not None:
         notes.append("The precision is that of this test and the finished one together.")
     if stress is not None:

@@ -5,6 +5,7 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
+import jax.numpy as jnp
 import numpy as np
 
 from jaxalt.design.optima import efficiency, sweep_optima
@@ -16,10 +17,12 @@ from jaxalt.display import Table, show
 from jaxalt.errors import InputError, unknown
 from jaxalt.model.checks import floats
 from jaxalt.model.model import Model
-from jaxalt.numerics.pytree import Array
+from jaxalt.numerics.kernel import kernel
+from jaxalt.numerics.pytree import Array, replace
 
 _MOST_POINTS = 100_000
 _MOST_SEARCHES = 2000
+_SLACK = 1e-4
 
 
 @dataclasses.dataclass(frozen=True)
@@ -41,6 +44,20 @@ class Guesses:
         return np.asarray(self.to_theta({**self.values, **changes}))
 
 
+@kernel()
+def _worst_excesses(problem: Problem, u: Array, plan: Plan) -> list[Array]:
+    return [jnp.max(excess, initial=-jnp.inf) for excess in problem.excesses(u, plan)]
+
+
+def breaches(best: Optimum, theta: Array, plan: Plan) -> dict[str, float]:
+    """The search's constraints that `plan` breaks at `theta`, and by what share."""
+    problem = replace(best._problem, theta=theta)
+    if not problem.constraints:
+        return {}
+    pairs = zip(problem.constraints, _worst_excesses(problem, best._solution.u, plan), strict=True)
+    return {str(constraint): float(by) for constraint, by in pairs if float(by) > _SLACK}
+
+
 def robustness(best: Optimum, guesses: Guesses, wrong: Sequence[Mapping[str, Any]]) -> Table:
     """What the plan is worth if the truth is each of the `wrong` sets of values."""
     problem, thetas = best._problem, np.stack([guesses.theta(changes) for changes in wrong])
@@ -52,6 +69,9 @@ def robustness(best: Optimum, guesses: Guesses, wrong: Sequence[Mapping[str, Any
     if problem.names:
         columns["efficiency"] = efficiency(best, thetas)
         notes.append("efficiency is against this pattern's best plan for that truth.")
+    if problem.constraints:
+        columns["breaks"] = ["; ".join(breaches(best, theta, best.plan)) for theta in thetas]
+        notes.append("A plan that breaks a constraint can have an efficiency above 1.")
     return Table(columns, "If the planning values are wrong", tuple(notes))
 
 
