@@ -1,0 +1,98 @@
+"""`ja.read_study`: a planning problem written as TOML."""
+
+import dataclasses
+import functools
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from jaxalt.design.criteria import Goal
+from jaxalt.design.problem import Pattern
+from jaxalt.design.review import Review, review
+from jaxalt.errors import InputError
+from jaxalt.files import study_keys, study_text
+from jaxalt.files.study_checks import read_checks
+from jaxalt.files.study_goal import read_goal
+from jaxalt.files.study_keys import Section, blamed
+from jaxalt.files.study_plan import Search, read_search
+from jaxalt.files.study_planning import read_earlier, read_model, read_planning
+from jaxalt.files.study_size import Size, read_size
+from jaxalt.model.model import Model
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Study:
+    """What `ja.read_study` returns. `run()` finds the plan, and gives its `ja.Review`.
+
+    `model`, `theta`, `goal` and `pattern` are ready for `ja.optimize` and the rest. If the study
+    has a [truth], `model` is that. `pattern` is None for the free form.
+
+    >>> from jaxalt.examples import FOLDER
+    >>> list(ja.read_study(FOLDER / "ramp.toml").pattern.bounds)
+    ['kv_start', 'rate']
+    """
+
+    path: str
+    title: str
+    model: Model
+    theta: np.ndarray
+    goal: Goal = dataclasses.field(repr=False)
+    pattern: Pattern | None = dataclasses.field(repr=False)
+    _search: Search = dataclasses.field(repr=False)
+    _size: Size = dataclasses.field(repr=False)
+    _extras: dict[str, Any] = dataclasses.field(repr=False)
+
+    def run(self) -> Review:
+        """Search, round to whole units, and make the checks that the study asks for."""
+        model, theta, goal = self.model, self.theta, self.goal
+        search = functools.partial(self._search.best, model, theta, goal)
+        with blamed(self.path):
+            best, n, notes = self._size.settle(model, theta, goal, search, self._search.end)
+            found = review(model, theta, best, goal, n=n, level=self._size.level, **self._extras)
+        return dataclasses.replace(found, title=self.title, notes=(*notes, *found.notes))
+
+
+def _interpret(path: str, tables: dict[str, Any]) -> Study:
+    version = tables.get("format")
+    # Before the keys, since a newer format may well have keys that this one lacks.
+    if isinstance(version, int | float) and version > study_keys.FORMAT:
+        raise InputError(
+            f"This study has format {version}, but this jaxalt reads only format "
+            f"{study_keys.FORMAT}. Upgrade jaxalt."
+        )
+    study_keys.check(tables)
+    study, folder = Section(tables), Path(path).parent
+    for name in ("model", "planning", "goal", "plan"):
+        study.section(name)
+    size, model, assumed = read_size(study), read_model(study.section("model")), None
+    if "truth" in study:
+        if "earlier" in study:
+            raise InputError("[earlier] says nothing of bias, so it cannot be used with [truth].")
+        model, assumed = read_model(study.section("truth")), model
+    planning, earlier = read_planning(model, study.section("planning"), folder), None
+    if "earlier" in study:
+        earlier = read_earlier(planning.model, study.section("earlier"), folder)
+    goal = read_goal(study, planning, assumed, size.units)
+    search = read_search(study, size.units, size.length, earlier)
+    extras = read_checks(study, search, planning) | study.given("time_unit")
+    title, pattern = study.get("title", ""), search.pattern(search.end)
+    return Study(path, title, planning.model, planning.theta, goal, pattern, search, size, extras)
+
+
+def read_study(path: str | os.PathLike[str]) -> Study:
+    """Read and check a study file, as `jaxalt plan` does. Nothing in it is executed.
+
+    Data files that it names, relative to its own folder, are read and fitted. An unknown key, a
+    wrong type or a key that would have no effect raises `ja.InputError`.
+
+    >>> from jaxalt.examples import FOLDER
+    >>> ja.read_study(FOLDER / "adhesive_bond.toml").theta.round(3)
+    array([-16.733,   0.726,   0.6  ])
+    """
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"A study is read from the path of a TOML file, not from {path!r}.")
+    tables = study_text.load(path := os.fspath(path))
+    with blamed(path):
+        return _interpret(path, tables)

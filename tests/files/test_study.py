@@ -1,0 +1,173 @@
+"""Reading study files: what they mean, and every way to get one wrong."""
+
+import inspect
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import jaxalt as ja
+from jaxalt.examples import FOLDER
+from jaxalt.files import study_keys, study_plan
+from jaxalt.files.study import read_study
+from jaxalt.files.study_planning import draws_from
+
+PARTS = {
+    "model": 'dist = "weibull"\nformula = "log(kv)"',
+    "planning": "theta = [39.1999, -9, 0.5]",
+    "goal": 'criterion = "quantile"\np = 0.1\nat = {kv = 20}',
+    "plan": 'pattern = "two_levels"\nstress = {kv = [20, 40]}\nend = 2400',
+    "size": "units = 100",
+}
+GUESSES = """time = 2400\nshape = 2
+failures = [{probability = 0.001, at = {kv = 20}}, {probability = 0.9, at = {kv = 40}}]"""
+BUDGET = "total = 1000\nper_unit = 10"
+GIVEN = 'pattern = "given"\n'
+
+
+def text(top="", **changes):
+    """A valid study with some tables replaced. A leading + adds to a table, and None drops it."""
+    tables = PARTS | {
+        name: PARTS[name] + "\n" + body[1:] if body and body[0] == "+" else body
+        for name, body in changes.items()
+    }
+    return top + "".join(f"\n[{name}]\n{body}" for name, body in tables.items() if body is not None)
+
+
+@pytest.fixture
+def read(tmp_path):
+    def write_and_read(content):
+        path = tmp_path / "study.toml"
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return read_study(path)
+
+    return write_and_read
+
+
+@pytest.mark.parametrize("path", sorted(FOLDER.glob("*.toml")), ids=lambda path: path.stem)
+def test_the_examples_are_valid(path):
+    assert read_study(path).title
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
+def test_windows_text_is_read(read, encoding):
+    content = text('title = "Prüfung bei 85 °C"').replace("\n", "\r\n")
+    assert read(content.encode(encoding)).title == "Prüfung bei 85 °C"
+
+
+def test_an_unknown_code_page_is_warned_of(read):
+    with pytest.warns(ja.JaxaltWarning, match="not UTF-8"):
+        assert read(text("# испытание").encode("cp1251")).theta[1] == -9
+
+
+def test_spaces_and_minus_signs_from_a_web_page_are_read(read):
+    assert read(text(planning="theta\u00a0= [39, \u22129, 0.5]")).theta[1] == -9
+
+
+def test_failure_probabilities_give_a_theta_that_has_them(read):
+    a, b, sigma = read(text(planning=GUESSES)).theta
+    failed = -np.expm1(-((2400 / np.exp(a + b * np.log([20, 40]))) ** (1 / sigma)))
+    np.testing.assert_allclose([*failed, sigma], [0.001, 0.9, 0.5], rtol=1e-10)
+
+
+def test_a_worst_case_is_over_the_planning_values_as_given(read):
+    box = "+worst_case = {box = {shape = [1, 4]}, points = 2}"
+    assert read(text(planning=GUESSES, goal=box)).goal.grid[:, 2].tolist() == [1, 0.25]
+
+
+def test_a_finished_test_gives_theta_information_and_draws():
+    study = read_study(FOLDER / "class_b_sequel.toml")
+    fit = ja.fit(study.model, ja.example("class_b_insulation"))
+    plan = study.pattern({"temp_c_low": 150.0, "share_low": 0.5}, study.model, study.theta)
+    np.testing.assert_allclose(study.theta, fit.theta)
+    np.testing.assert_allclose(np.linalg.inv(40 * plan.earlier), fit.cov, rtol=1e-8)
+    draws = draws_from(fit, 20_001, 0)
+    np.testing.assert_allclose(np.cov(draws[:, :2].T), fit.cov[:2, :2], rtol=0.05)
+    assert np.log(draws[:, 2]).mean() == pytest.approx(np.log(fit.theta[2]))
+
+
+def test_a_given_plan_keeps_each_groups_own_settings(read):
+    groups = """group = [{stress = {kv = 30}, share = 3}, {end = 50, inspect = 5, stress = \
+        {kv = {kind = "ramp", start = 0, rate = 2, cap = 40}}}]"""
+    plan = read(text(plan=f"{GIVEN}end = 99\n{groups}")).pattern({})
+    assert [(g.share, g.end, g.inspect) for g in plan.groups] == [(0.75, 99, None), (0.25, 50, 5)]
+    assert plan.groups[1].stress["kv"](10) == 20
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (b"", "is empty"),
+        (bytes(range(256)) * 4, "not a text file"),
+        ("#" * 1_000_001, "the limit is 1,000,000"),
+        ("a = " + "[" * 5000, "deeply nested"),
+        (
+            text("title = Ramp"),
+            "line 1: 'title = Ramp' is not valid TOML (Invalid value). Put text",
+        ),
+        (text("title = “Ramp”"), "straight quotes"),
+        (text(goal="p = 0,1"), "decimal point"),
+        (text(planning=r'data = "C:\data\a.csv"'), "single quotes"),
+        (text(size="+units = 3"), "each key and table once"),
+        (text("format = 2\nnovelty = 1"), "has format 2, but this jaxalt reads only format 1"),
+        (text(plan="+inspekt = 3"), "Unknown key 'inspekt' in [plan]. Did you mean 'inspect'?"),
+        (text(plan="+units = 3"), "It is a key of [size]"),
+        (text(modle=""), "at the top of the file. Did you mean 'model'?"),
+        (text(planning="failures = [{probabilty = 1}]"), "in [planning.failures[1]]"),
+        (text(size='units = "100"'), "size.units must be a whole number"),
+        (text(size="units = true"), "not true"),
+        (text(planning="theta = [1, nan, 1]"), "planning.theta must be a list of numbers or"),
+        (text(planning="theta = [1, 2]"), "planning.theta: theta has shape (2,)"),
+        (text(planning="theta = {sigmaa = 1}"), "Did you mean 'sigma'?"),
+        (text(planning='+data = "a.csv"'), "exactly one of theta, failures, data, but has"),
+        (text(planning='data = "a.csv"'), "planning.data: There is no file"),
+        (text(planning="+sigma = 1"), "planning.sigma has no effect with planning.theta"),
+        (text(model='dist = "weibull"\nformula = "__import__(kv)"'), "[model]: "),
+        (text(goal=None), "The table [goal] is missing"),
+        (text(goal='criterion = "quantile"\nat = {kv = 20}'), "goal.p is missing"),
+        (text(goal="+time = 5"), 'goal.time has no effect with criterion = "quantile"'),
+        (text(goal="+period = 5"), "goal.period has no effect"),
+        (text(goal='criterion = "mean_life"\nat = {kw = 1}'), "[goal]: Unknown stress 'kw'"),
+        (text(goal="+average = {draws = 9}"), "give planning.data"),
+        (text(goal="+worst_case = {box = {sigma = [-1, 1]}}"), "sigma must be positive"),
+        (text(plan='pattern = "ramp"'), "Did you mean 'ramps'?"),
+        (text(plan='pattern = "steps"\nstress = {kv = [1, 2]}'), "write end = inf"),
+        (text(plan="+rate = [1, 2]"), 'plan.rate has no effect with pattern = "two_levels"'),
+        (text(plan="+bounds = {kv_low = [1, 30]}"), "within [20.0, 40.0]"),
+        (text(plan="+inspect = 5\ninspections = 3"), "no plan.inspect"),
+        (text(plan=GIVEN + "end = 5\ngroup = [{stress = {}, end = 4}]"), "plan.end has no effect"),
+        (text(size=None), "Give size.units"),
+        (text(size="+factor = 2"), "size.length"),
+        (text(size="+level = 95"), "size.level must lie between 0 and 1"),
+        (text(budget=BUDGET), "size.units has no effect with [budget]"),
+        (text(size="se = 0.1", constraints="min_failures = 5"), "so give size.units"),
+        (text(constraints="min_dwell = -1"), "constraints.min_dwell: "),
+        (text(earlier="information = [[1]]"), "a row and a column for each"),
+        (text(checks="wrong = [{shape = 1}]"), "checks.wrong[1]: Unknown planning value 'shape'"),
+        (text(size=None, budget=BUDGET, checks="equivalence = true"), "no [budget]"),
+        (text(sweep="kv_low = [30]\nsigma = [1]"), "of both kinds"),
+        (text(goal='criterion = "d_optimal"', simulation="reps = 9"), "[simulation] needs"),
+    ],
+    ids=lambda value: value[:40] if "\n" not in str(value) and isinstance(value, str) else "",
+)
+def test_a_mistake_is_named_with_its_place(read, content, message):
+    with pytest.raises(ja.InputError, match=re.escape(message)) as caught:
+        read(content)
+    assert "study.toml" in str(caught.value)
+
+
+def test_every_argument_of_a_ready_pattern_is_a_key():
+    for function in study_plan.READY.values():
+        assert {*inspect.signature(function).parameters} <= {*study_keys.KEYS["plan"]}
+
+
+def test_every_key_and_pattern_is_in_the_manual():
+    def keys(kind):
+        if isinstance(kind, dict):
+            return {*kind, *(key for item in kind.values() for key in keys(item))}
+        return set() if isinstance(kind, study_keys.Kind) else keys(kind[-1])
+
+    manual = (Path(__file__).parents[2] / "docs" / "studies.md").read_text(encoding="utf-8")
+    quoted = {*re.findall(r"\w+", " ".join(re.findall(r"`([^`\n]+)`", manual)))}
+    assert {*keys(study_keys.KEYS), *study_plan.READY} <= quoted
