@@ -67,8 +67,7 @@ def _plots(review: Review) -> Iterator[Plot]:
         yield Plot(
             "Could another level do better?",
             "The gain from moving units to each constant level, with the plan's own levels marked",
-            "By the equivalence theorem, no plan over constant levels is better than this one "
-            "exactly if the gain is nowhere above 0.",
+            "If the gain is nowhere above 0, no plan over constant levels is better.",
             partial(plot.equivalence, review.equivalence),
         )
     if review.sensitivity is not None:
@@ -92,7 +91,7 @@ def _plots(review: Review) -> Iterator[Plot]:
 
 
 def plan_page(review: Review, warnings: Sequence[str]) -> Page:
-    model, messages = review.model, [*warnings, *review.notes]
+    model, messages = review.model, list(warnings)
     with collecting(messages):
         check_values(model, review.plan)
     answer = [review.schedule, review.precision]
@@ -100,7 +99,7 @@ def plan_page(review: Review, warnings: Sequence[str]) -> Page:
     return Page(
         title=review.title or "Plan for a life test",
         subtitle=f"{review.n:,} units, planned under {model!r}.",
-        answer=answer,
+        answer=answer + [Table({}, "Notes", review.notes)] * bool(review.notes),
         input_heading="What was assumed as input",
         inputs=[
             f"The model is {model!r}, and the test has {review.n:,} units.",

@@ -93,7 +93,7 @@ def test_a_plans_report_says_which_plot_it_could_not_make(reviewed, tmp_path):
     assert "could not be made. The gain can be drawn for one or two" in page.text["plots"]
     assert len(page.images) == 2
     assert "100 more rows" in page.text["checks"]
-    assert "Mind the oven." in page.text["warnings"] and "From the" in page.text["warnings"]
+    assert "Mind the oven." in page.text["answer"] and "From the" in page.text["warnings"]
     assert "script" not in [tag for tag, _ in page.tags] and HOSTILE in page.text[""]
 
 

@@ -30,8 +30,9 @@ def expect(given: Any, kind: type, source: str) -> None:
 
 def literal(text: str, width: int = 70) -> str:
     """Text that matplotlib will print as it stands, wrapped and kept to a few lines."""
-    lines = textwrap.wrap(text, width, max_lines=4, placeholder=" …")
-    shown = "\n".join(lines).replace("$", r"\$")
+    # A name stays on one line with its value.
+    lines = textwrap.wrap(text.replace(" = ", "\xa0=\xa0"), width, max_lines=4, placeholder=" …")
+    shown = "\n".join(lines).replace("\xa0", " ").replace("$", r"\$")
     # A legend leaves out a label that starts with an underscore.
     return f" {shown}" if shown.startswith("_") else shown
 
@@ -97,12 +98,14 @@ def log_axis(ax: "Axes", which: str, log_limits: tuple[float, float]) -> None:
     ax.set(**{f"{which}lim": (low, high)})
     axis, decades = getattr(ax, f"{which}axis"), np.log10(high / low)
     axis.set_minor_formatter(ticker.NullFormatter())
+    is_plain = decades < 1 or (low > 1e-4 and high < 3e6 and decades < 6)
     if decades < 1:
         axis.set_major_locator(ticker.MaxNLocator(6, steps=[1, 2, 5, 10]))
         axis.set_minor_locator(ticker.NullLocator())
-    elif decades < 3.3:
-        axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5) if decades < 2.3 else (1, 3)))
-    if decades < 1 or (low > 1e-4 and high < 3e6 and decades < 6):
+    elif decades < 2.3 + is_plain:
+        subs = (1, 2, 5) if decades < 1.5 + 0.8 * is_plain else (1, 3)
+        axis.set_major_locator(ticker.LogLocator(subs=subs))
+    if is_plain:
         digits = 7 if high < 1e7 else 4
         axis.set_major_formatter(ticker.FuncFormatter(lambda value, _: f"{value:,.{digits}g}"))
     else:

@@ -17,8 +17,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _GAIN = "Relative gain from moving units there"
-# A bound this near 1 is the search's rounding, and no level is worth adding.
-_OPTIMAL = 0.9995
+# A bound this near 1 can come of rounding to whole units, and no level is worth adding.
+_OPTIMAL = 0.99
 
 
 def equivalence(check: Equivalence, *, ax: "Axes | None" = None) -> "Axes":
@@ -45,10 +45,10 @@ def equivalence(check: Equivalence, *, ax: "Axes | None" = None) -> "Axes":
     else:
         ax = canvas.labelled(ax, *names)
         _signed_contours(ax, grids, check.gain.T)
-    style: dict[str, Any] = {"ls": "none", "clip_on": False, "zorder": 3, "mec": "white"}
-    ax.plot(*levels, marker="o", ms=8, color=INK, label="The plan's levels", **style)
+    style: dict[str, Any] = {"ls": "none", "clip_on": False, "mec": "white"}
+    ax.plot(*levels, marker="o", ms=8, color=INK, zorder=4, label="The plan's levels", **style)
     if check.efficiency < _OPTIMAL:
-        ax.plot(*addition, marker="*", ms=15, color=VERMILION, label="Best level to add", **style)
+        ax.plot(*addition, marker="*", ms=20, color=VERMILION, label="Best level to add", **style)
     bound = np.floor(1000 * check.efficiency) / 10
     canvas.legend(ax, f"Efficiency at least {bound:g}%", below=len(names) == 2)
     return ax
