@@ -71,7 +71,8 @@ def robustness(best: Optimum, guesses: Guesses, wrong: Sequence[Mapping[str, Any
         notes.append("efficiency is against this pattern's best plan for that truth.")
     if problem.constraints:
         columns["breaks"] = ["; ".join(breaches(best, theta, best.plan)) for theta in thetas]
-        notes.append("A plan that breaks a constraint can have an efficiency above 1.")
+        if problem.names and any(columns["breaks"]):
+            notes.append("A plan that breaks a constraint can have an efficiency above 1.")
     return Table(columns, "If the planning values are wrong", tuple(notes))
 
 

@@ -22,11 +22,13 @@ _MOST_INSPECTION_ROWS = 12
 class _Action(NamedTuple):
     time: float
     text: str
+    state: str = ""  # the level and slope that it leaves, by which cycles are recognised
 
 
 def _last_moment(group: Group) -> float:
-    is_listed = np.ndim(group.inspect) == 1
-    return float(np.max(group.inspect) if is_listed and group.end == np.inf else group.end)
+    if group.end == np.inf and group.inspect is not None and np.ndim(group.inspect) == 1:
+        return float(group.inspect[-1])
+    return float(group.end)
 
 
 def _stretches(stress: Stress, end: float) -> Iterator[tuple[float, float, float]]:
@@ -55,24 +57,26 @@ def _changes(name: str, stress: Stress, end: float, unit: str) -> Iterator[_Acti
         if is_joined and math.isclose(slope, moving, rel_tol=1e-6):
             continue
         since, was, moving = time, level, slope
-        if slope:
-            way = "up" if slope > 0 else "down"
-            pace = f"{show(abs(slope))} per {unit or 'unit of time'}"
-            yield _Action(time, f"ramp {name} {way} from {show(level)} at {pace}")
+        way, state = "up" if slope > 0 else "down", show([level, slope])
+        pace = f"at {show(abs(slope))} per {unit or 'unit of time'}"
+        if not slope:
+            text = f"hold {name} at {show(level)}" if is_joined else f"set {name} to {show(level)}"
+        elif is_joined or time == 0:
+            text = f"ramp {name} {way} from {show(level)} {pace}"
         else:
-            words = "hold {} at {}" if is_joined else "set {} to {}"
-            yield _Action(time, words.format(name, show(level)))
+            text = f"set {name} to {show(level)}, and ramp it {way} {pace}"
+        yield _Action(time, text, state)
 
 
 def _folded(name: str, actions: list[_Action]) -> list[_Action]:
     """The same actions, with a cycle that runs to the end written out only once."""
-    times, texts = np.array([a.time for a in actions]), [a.text for a in actions]
-    for size in range(2, min(_MOST_ACTIONS_IN_A_CYCLE, len(actions) // _LEAST_CYCLES) + 1):
+    times, states = np.array([a.time for a in actions]), [a.state for a in actions]
+    for size in range(1, min(_MOST_ACTIONS_IN_A_CYCLE, len(actions) // _LEAST_CYCLES) + 1):
         periods = times[size:] - times[:-size]
-        if texts[size:] == texts[:-size] and np.allclose(periods, periods[0], rtol=1e-6, atol=0):
-            again = f"repeat this cycle of {name} every {show(periods[0])}"
-            return [*actions[:size], _Action(times[size], f"{again}, the last change being at "
-                    f"{show(times[-1])}")]  # fmt: skip
+        if states[size:] == states[:-size] and np.allclose(periods, periods[0], rtol=1e-6, atol=0):
+            every, last = show(periods[0]), show(times[-1])
+            again = f"repeat this cycle of {name} every {every}, the last change being at {last}"
+            return [*actions[:size], _Action(times[size], again)]
     return actions
 
 
@@ -114,7 +118,7 @@ def schedule(plan: Plan, counts: Sequence[int], time_unit: str = "") -> Table:
     rows = [
         {"group": number, "units": count, "time": time if time < np.inf else None, "action": text}
         for number, group, count in used
-        for time, text in _actions(group, time_unit)
+        for time, text, _ in _actions(group, time_unit)
     ]
     notes = []
     if any(group.inspect is None for _, group, _ in used):

@@ -14,6 +14,7 @@ from jaxalt.design.freeform import optimize_profile
 from jaxalt.design.optimum import Optimum, optimize
 from jaxalt.design.patterns.parts import Ready, Variables, count, positive_span
 from jaxalt.design.plan import Group, Plan
+from jaxalt.design.problem import Pattern
 from jaxalt.errors import InputError, unknown
 from jaxalt.files.study_keys import Section, blamed
 from jaxalt.model.model import Model
@@ -153,11 +154,11 @@ def read_search(study: Section, units: int | None, length: Any, earlier: Any) ->
         basic = functools.partial(READY[name], **_arguments(READY[name], section, "end"))
     inspections, options = section.get("inspections"), section.given("bounds", "starts")
     section.finish(f'with pattern = "{name}"' + " and these groups" * (name == "given"))
-    if inspections is not None and ("inspect" in section or np.any(np.equal(end, np.inf))):
+    if inspections is not None and ("inspect" in section or end == np.inf):
         raise InputError("plan.inspections needs a finite plan.end, and no plan.inspect.")
 
     def make(end: Any) -> Any:
-        pattern = basic(end=end)
+        pattern: Pattern = basic(end=end)
         if inspections is not None:
             pattern = patterns.with_inspections(pattern, inspections)
         return pattern if earlier is None else patterns.after(pattern, earlier, n=units or 0)

@@ -37,6 +37,11 @@ def test_steps_that_are_empty_repeated_or_too_late_are_left_out():
     assert actions(steps, end=100) == [(0, "set kv to 30"), (50, "set kv to 40"), (100, "stop")]
 
 
+def test_a_jump_before_a_ramp_is_spelt_out():
+    path = ja.Polyline([0, 10, 10, 20], [20, 30, 35, 33])
+    assert actions(path, end=20)[1] == (10, "set kv to 35, and ramp it down at 0.2 per h")
+
+
 def test_a_long_cycle_is_written_once():
     wave = ja.Polyline(np.arange(41) * 5, 20 + np.arange(41) % 2 * 10)
     assert actions(wave, end=200) == [
