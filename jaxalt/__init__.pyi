@@ -76,3 +76,6 @@ from .model.use import Cycle as Cycle
 from .model.verification import check_law as check_law, check_relation as check_relation
 from .numerics.status import Status as Status
 from .version import __version__ as __version__
+from .analysis.nonparametric import nonparametric as nonparametric
+from .report import plot as plot
+from .report.pages import write_report as write_report

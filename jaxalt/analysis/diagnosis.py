@@ -8,7 +8,7 @@ from jaxalt.model.data import Data
 from jaxalt.model.formula import Formula, show_level
 from jaxalt.model.model import Model
 from jaxalt.model.observed import Observed
-from jaxalt.model.sample import build, explain_invalid
+from jaxalt.model.sample import explain_invalid, with_raw_stresses
 from jaxalt.numerics.status import Status
 
 
@@ -50,7 +50,7 @@ def _stresses(model: Model, observed: Observed) -> tuple[Values, Values]:
     failed = live & np.isfinite(observed.upper)
     now, earlier = dict(observed.values), {}
     if observed.histories is not None:
-        sample = build(model, observed, dict)
+        sample = with_raw_stresses(model, observed)
         assert sample.spans is not None
         now, earlier = now | sample.rows.time.features, sample.spans.middle
     met = {name: np.append(np.asarray(v)[live], earlier.get(name, [])) for name, v in now.items()}

@@ -59,12 +59,19 @@ class Estimate(NamedTuple):
 
 
 def climb(
-    model: Model, function: Callable[[Array], Array], frame: Frame, most_steps: int = 300
+    model: Model,
+    function: Callable[[Array], Array],
+    frame: Frame,
+    most_steps: int = 300,
+    confirm: bool = False,
 ) -> Estimate:
     """Maximise a function of theta from the origin of `frame`."""
     objective = functools.partial(frame.objective, model, function)
     top = newton.maximise(
-        functools.partial(newton.expand, objective), jnp.zeros_like(frame.origin), most_steps
+        functools.partial(newton.expand, objective),
+        jnp.zeros_like(frame.origin),
+        most_steps,
+        confirm,
     )
     theta = frame.theta(model, top.x)
     cov = frame.covariance(model, theta, top.inverse)
@@ -120,14 +127,16 @@ def _start(model: Model, sample: Sample, frame: Frame, sigma: Array) -> Array:
 def _search(model: Model, sample: Sample, frame: Frame, explore: bool) -> Estimate:
     loglik = functools.partial(sample.loglik, model)
     if not explore:
-        return climb(model, loglik, replace(frame, origin=_start(model, sample, frame, 0.0)))
+        return climb(
+            model, loglik, replace(frame, origin=_start(model, sample, frame, 0.0)), confirm=True
+        )
     is_sigma = np.arange(len(model.names)) == len(model.location.names)
 
     def attempt(origin: Array, job: tuple[Array, Array, Array]) -> tuple[Array, Estimate]:
         sigma, hold, resume = job
         origin = jnp.where(resume, origin, _start(model, sample, frame, sigma))
         basis = jnp.where((hold & is_sigma)[:, None], 0.0, frame.basis)
-        found = climb(model, loglik, Frame(origin, basis))
+        found = climb(model, loglik, Frame(origin, basis), confirm=True)
         return found.frame.origin, found
 
     jobs = [(0.0, False, False)]

@@ -26,7 +26,9 @@ from jaxalt.numerics.status import Status
 _STIFFNESS = 50.0
 # A profile still above its threshold this many standard errors out has levelled off.
 _ENDLESS = 1e7
-_MOST_STEPS = 200
+# So has one that, at its last slope, would need 1 / _LEVEL times as far again.
+_LEVEL = 0.01
+_MOST_STEPS = 100
 
 
 @kernel()
@@ -45,7 +47,6 @@ def _pull(
 
 
 class Point(NamedTuple):
-    target: float
     value: float
     root: float  # of twice the fall in log-likelihood
     slope: float  # of `root`, in `value`
@@ -66,9 +67,9 @@ class Profile:
     estimate: float
     se: float
 
-    def at(self, target: float, frame: Frame) -> Point | None:
-        """The point next to `target`, searched for from `frame`; None if that fails."""
-        stiffness = _STIFFNESS / max(self.se, abs(target - self.estimate) / 4) ** 2
+    def at(self, target: float, scale: float, frame: Frame) -> Point | None:
+        """A point within a small part of `scale` of `target`; None if the search fails."""
+        stiffness = _STIFFNESS / scale**2
         spring = np.array([target, stiffness])
         value, loglik, status, theta, frame = to_host(
             _pull(self.model, self.observed, self.quantity, self.index, frame, spring)
@@ -82,30 +83,40 @@ class Profile:
                 "peaks or none, and limits would mislead. Fix a parameter or simplify the model."
             )
         root = math.sqrt(max(2 * (self.loglik - loglik), 1e-300))
-        return Point(target, value, root, stiffness * abs(target - value) / root, theta, frame)
+        return Point(value, root, stiffness * abs(target - value) / root, theta, frame)
 
     def limit(self, z: float) -> Point | None:
         """Where the signed root of the deviance is `z`; None if it never gets there."""
         sign, z = math.copysign(1, z), abs(z)
-        inside, outside, frame = 0.0, math.inf, self.frame
-        distance = z * self.se * (1 + 1 / _STIFFNESS)
+        inside, outside, frame, is_level = 0.0, math.inf, self.frame, False
+        distance, slope = z * self.se, 1 / self.se
         for _ in range(_MOST_STEPS):
-            point = self.at(self.estimate + sign * distance, frame)
+            scale = min(1 / slope, max(self.se, distance / 4), 100 * (outside - inside))
+            # Aim past the wanted point by as much as the spring is expected to stretch.
+            lead = z * slope * scale**2 / _STIFFNESS
+            point = self.at(self.estimate + sign * (distance + lead), scale, frame)
             if point is None:
+                if is_level:
+                    break
                 distance = (inside + distance) / 2
                 continue
-            miss = z - point.root
-            if abs(miss) < 1e-7 or outside - inside < 1e-9 * distance:
+            reached, miss = abs(point.value - self.estimate), z - point.root
+            if abs(miss) < 1e-7 or outside - inside < 1e-9 * reached:
                 return point
+            slope = max(point.slope, 1e-300)
             if miss > 0:
-                inside, frame = distance, point.frame
+                inside, frame = max(inside, reached), point.frame
+                is_level = outside == math.inf and slope * reached < _LEVEL * miss
             else:
-                outside = distance
+                outside, is_level = min(outside, reached), False
             if inside > _ENDLESS * self.se:
                 return None
-            newton = distance + miss * (1 + 1 / _STIFFNESS) / max(point.slope, 1e-300)
-            is_bracketed = inside < newton < outside
-            distance = min(newton, 3 * distance) if is_bracketed else (inside + outside) / 2
+            distance = min(reached + miss / slope, 3 * reached)
+            if not inside < distance < outside:
+                distance = min((inside + outside) / 2, 3 * inside + self.se)
+        # The solver gives out far along a ridge. If the profile is level by then, it stays so.
+        if is_level:
+            return None
         raise EstimationError(
             "The search for a likelihood-ratio limit did not converge. The data may say almost "
             "nothing about this quantity: fix a parameter, or try the bootstrap."

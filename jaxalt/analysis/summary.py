@@ -78,9 +78,9 @@ def profile(fit: "Fit", quantity: Quantity, request: Request, points: int) -> Ta
     found = {curve.estimate: 0.0}
     for z in (-request.z, request.z):
         end, frame = curve.limit(z), curve.frame
-        last = curve.estimate + 10 * z * curve.se if end is None else end.target
+        last = curve.estimate + 10 * z * curve.se if end is None else end.value
         for target in np.linspace(curve.estimate, last, points // 2 + 1)[1:]:
-            if point := curve.at(target, frame):
+            if point := curve.at(target, abs(last - curve.estimate) / points, frame):
                 found[point.value], frame = point.root**2, point.frame
     values = np.sort(list(found))
     return Table({"value": values, "deviance": [found[v] for v in values]}, "Profile likelihood")

@@ -137,7 +137,9 @@ def run(arguments: argparse.Namespace, output: Output) -> int:
     if arguments.report:
         from jaxalt.report.pages import write_fit_report
 
-        write_fit_report(fitted, arguments.report, at, answers, parameters, checks, output.warnings)
+        write_fit_report(
+            fitted, arguments.report, at, answers, parameters, checks, output.warnings, request
+        )
     asking = {"level": request.level, "method": request.method, "side": request.side}
     output.result(
         [headed(fitted, parameters), *([answers] if answers else []), *checks.values()],

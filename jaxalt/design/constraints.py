@@ -40,20 +40,20 @@ class Restriction(abc.ABC):
     def __str__(self) -> str: ...
 
 
-def _paths(plan: Plan, name: str) -> Iterator[tuple[Stress | None, Array, Array, Array]]:
-    """For each group: the stress, its [piece, point] times and levels, and which pieces run."""
+def _paths(plan: Plan, name: str) -> Iterator[tuple[Stress | None, Array, Array]]:
+    """For each group: the stress if it varies, and its times and levels as [piece, point]."""
     for group in plan.groups:
         if name not in group.stress or isinstance(group.stress[name], Label):
             raise unknown("stress", name, group.stress)
         stress = group.stress[name]
         if not isinstance(stress, Stress):
-            yield None, jnp.zeros((1, 1)), jnp.reshape(stress, (1, 1)), jnp.ones(1, bool)
+            yield None, jnp.zeros((1, 1)), jnp.reshape(stress, (1, 1))
             continue
         pieces = Pieces.cut({name: stress}, jnp.minimum(group.end, _LONG))
         points = 1 if stress.is_flat else 2 if stress.is_monotone else _CURVE_POINTS
-        times = pieces.anchor[:, None] + pieces.length[:, None] * np.linspace(0, 1, points)[None]
+        times = pieces.start[:, None] + pieces.length[:, None] * np.linspace(0, 1, points)[None]
         levels = stress.level(pieces.segment[name][:, None], times)
-        yield stress, times, jnp.broadcast_to(levels, times.shape), pieces.anchor == pieces.start
+        yield stress, times, jnp.broadcast_to(levels, times.shape)
 
 
 def _joined(parts: Any) -> Array:
@@ -75,7 +75,7 @@ class StressRange(Restriction):
 
     def excess(self, x: dict[str, Array], model: Model, theta: Array, plan: Plan) -> Array:
         low, high = self.ends
-        levels = _joined(levels for _, _, levels, _ in _paths(plan, self.name))
+        levels = _joined(levels for _, _, levels in _paths(plan, self.name))
         return jnp.append(low - levels, levels - high) / jnp.where(high > low, high - low, 1.0)
 
     def __str__(self) -> str:
@@ -92,7 +92,7 @@ class OrderedSteps(Restriction):
     name: str = static()
 
     def excess(self, x: dict[str, Array], model: Model, theta: Array, plan: Plan) -> Array:
-        paths = (levels.ravel() for _, _, levels, _ in _paths(plan, self.name))
+        paths = (levels.ravel() for _, _, levels in _paths(plan, self.name))
         return _joined(-jnp.diff(path) / (jnp.max(jnp.abs(path)) + 1e-300) for path in paths)
 
     def __str__(self) -> str:
@@ -116,8 +116,8 @@ class MaxRampRate(Restriction):
         paths = [path for path in _paths(plan, self.name) if path[0] and not path[0].is_flat]
         if not paths:
             raise InputError(f"A ramp rate is limited for {self.name}, but it never ramps.")
-        lengths = _joined(jnp.diff(times) for _, times, _, _ in paths)
-        rises = _joined(jnp.diff(levels) for _, _, levels, _ in paths)
+        lengths = _joined(jnp.diff(times) for _, times, _ in paths)
+        rises = _joined(jnp.diff(levels) for _, _, levels in paths)
         slopes = jnp.where(lengths > 0, rises / jnp.where(lengths > 0, lengths, 1.0), 0.0)
         return jnp.append(slopes, -slopes) / self.rate - 1
 

@@ -15,12 +15,12 @@ import jax.numpy as jnp
 from jax import lax
 
 from jaxalt.design import inspected, smooth, stepped
-from jaxalt.design.outcomes import Listing, Outcomes, run_time, unfinished
+from jaxalt.design.outcomes import Listing, Outcomes, run_time, scores, unfinished
 from jaxalt.design.plan import Group, Plan
 from jaxalt.model.conditions import varying
 from jaxalt.model.model import Model
 from jaxalt.numerics.implicit import constant
-from jaxalt.numerics.linalg import eliminate, invert, matmul, whiten
+from jaxalt.numerics.linalg import eliminate, gram, invert, matmul, whiten
 from jaxalt.numerics.pytree import Array, pytree
 from jaxalt.numerics.status import Status
 
@@ -36,21 +36,6 @@ def outcomes(model: Model, theta: Array, group: Group, resolution: int) -> Outco
     return (stepped if is_flat else smooth).outcomes(model, theta, pieces, resolution)
 
 
-def scores(
-    scheme: Outcomes, model: Model, theta: Array, live: Array | None
-) -> tuple[Array, Listing]:
-    """Each outcome's gradient in theta, as [parameter, outcome]."""
-
-    def loglik(theta: Array) -> tuple[Array, Listing]:
-        values, _, listing = scheme.evaluate(model, theta, live)
-        return values, listing
-
-    def along(direction: Array) -> tuple[Array, Listing]:
-        return jax.jvp(loglik, (theta,), (direction,), has_aux=True)[1:]
-
-    return jax.vmap(along, out_axes=(0, None))(jnp.eye(len(theta)))
-
-
 @dataclasses.dataclass(frozen=True)
 class Expectation:
     """Every outcome of a plan, with its score."""
@@ -63,7 +48,7 @@ class Expectation:
     @staticmethod
     def of(model: Model, theta: Array, plan: Plan, resolution: int) -> "Expectation":
         schemes = [outcomes(model, theta, group, resolution) for group in plan.groups]
-        found = [scores(scheme, model, theta, None) for scheme in schemes]
+        found = [scores(scheme.evaluate, model, theta, None) for scheme in schemes]
         return Expectation(plan, schemes, [f[1] for f in found], [f[0] for f in found])
 
     @property
@@ -78,7 +63,8 @@ class Expectation:
 
         def expected_loglik(d: Array) -> Array:
             change = jnp.sum(d[:, None] * slopes, axis=0)
-            return jnp.sum(probability * (change - jnp.exp(change)))
+            total = 1 + change + change**2 / 2  # exp(change), as far as a Hessian can see
+            return jnp.sum(probability * (change - total))
 
         matrix = -jax.hessian(expected_loglik)(jnp.zeros(len(slopes)))
         earlier = self.plan.earlier
@@ -91,8 +77,7 @@ class Expectation:
         probability, slopes, earlier = constant(
             (self.probability, jnp.concatenate(self.scores, axis=1), self.plan.earlier)
         )
-        gram = jnp.sum(slopes[:, None] * (slopes * probability[None])[None], axis=-1)
-        return whiten(gram if earlier is None else gram + earlier, ridge)
+        return whiten(gram(slopes, probability) + (0.0 if earlier is None else earlier), ridge)
 
     def error(self, basis: Array) -> Array:
         total = jnp.asarray(0.0)

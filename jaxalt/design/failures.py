@@ -25,9 +25,9 @@ def piece_probabilities(
 ) -> tuple[Pieces, Array]:
     """The chance that a unit fails in each piece of its test; NaN if that is not resolved."""
     pieces, sigma = run_time(model, theta, group), sigma_at(model, theta, group.stress)
-    course = Course.resolve(model, theta, pieces, -30 * sigma, max(resolution, 1))
-    z = course.log_exposure(model, theta, pieces.start + pieces.length) / sigma
-    failed = jnp.exp(model.law.logcdf(jnp.clip(z, *tail_limits(model.law))))
+    course = Course.resolve(model, theta, pieces, -30 * sigma, resolution)
+    z = course.log_exposure_by_piece(model, theta) / sigma
+    failed, _ = model.law.tails(jnp.clip(z, *tail_limits(model.law)))
     return pieces, (failed - preceding(failed, 0.0)) * jnp.where(course.error < 1e-6, 1, jnp.nan)
 
 

@@ -15,8 +15,8 @@ import numpy as np
 from jaxalt.analysis.maximum import Frame, climb
 from jaxalt.design.criteria import Goal, Verdict
 from jaxalt.design.evaluation import insist, refined
-from jaxalt.design.expectation import Expectation, outcomes, scores, status_of
-from jaxalt.design.outcomes import Listing, Outcomes
+from jaxalt.design.expectation import Expectation, outcomes, status_of
+from jaxalt.design.outcomes import Listing, Outcomes, scores
 from jaxalt.design.plan import Plan, check_values, match
 from jaxalt.display import Displayed, Table, plain
 from jaxalt.errors import EstimationError, InputError
@@ -52,7 +52,7 @@ class _Truth(NamedTuple):
 
     def expectation(self, model: Model, theta: Array) -> Expectation:
         pairs = zip(self.schemes, self.listings, strict=True)
-        return Expectation(*self, [scores(s, model, theta, listed.live)[0] for s, listed in pairs])
+        return Expectation(*self, [scores(s.evaluate, model, theta, listed.live)[0] for s, listed in pairs])
 
 
 def _first_frame(truth: _Truth, model: Model) -> Frame:

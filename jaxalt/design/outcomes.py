@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 
@@ -28,14 +29,32 @@ class Listing(NamedTuple):
     detail: tuple[Array, ...] = ()
 
 
+# (model, theta, live) -> each outcome's log-likelihood and log exposure, and their listing.
+# With `live` None, the model must be the true one.
+Evaluate = Callable[[Model, Array, Array | None], tuple[Array, Array, Listing]]
+
+
 class Outcomes(NamedTuple):
     """A scheme of outcomes, fitted to the true model."""
 
-    # (model, theta, live) -> each outcome's log-likelihood and log exposure, and their listing.
-    # With `live` None, the model must be the true one.
-    evaluate: Callable[[Model, Array, Array | None], tuple[Array, Array, Listing]]
+    evaluate: Evaluate
     # (listing, whitened scores) -> a bound on the relative error of any variance.
     error: Callable[[Listing, Array], Array]
+
+
+def scores(
+    evaluate: Evaluate, model: Model, theta: Array, live: Array | None
+) -> tuple[Array, Listing]:
+    """Each outcome's gradient in theta, as [parameter, outcome]."""
+
+    def loglik(theta: Array) -> tuple[Array, Listing]:
+        values, _, listing = evaluate(model, theta, live)
+        return values, listing
+
+    def along(direction: Array) -> tuple[Array, Listing]:
+        return jax.jvp(loglik, (theta,), (direction,), has_aux=True)[1:]
+
+    return jax.vmap(along, out_axes=(0, None))(jnp.eye(len(theta)))
 
 
 def tail_limits(law: Law) -> tuple[Array, Array]:

@@ -76,15 +76,11 @@ def _derivatives(problem: Problem, solution: Solution, directions: Any, resoluti
 def _moving(problem: Problem, u: Array) -> Any:
     """Which of the plan's numbers depend on the variables or on theta."""
     x, theta = problem.variables(u), problem.theta
-    slopes = jax.jacfwd(lambda both: problem.pattern(*both))((x, theta))
-    structure = jax.tree.structure(problem.pattern.shapes)
-    return [
-        sum(jnp.abs(part).reshape(*np.shape(like), -1).sum(-1) for part in jax.tree.leaves(parts))
-        != 0
-        for like, parts in zip(
-            jax.tree.leaves(problem.pattern.shapes), structure.flatten_up_to(slopes), strict=True
-        )
-    ]
+    # Unequal changes, so that none cancel.
+    leaves, structure = jax.tree.flatten((x, theta))
+    rng = np.random.default_rng(0)
+    change = jax.tree.unflatten(structure, [rng.uniform(1, 2, leaf.shape) for leaf in leaves])
+    return [moved != 0 for moved in jax.tree.leaves(jax.jvp(problem.pattern, (x, theta), change)[1])]
 
 
 def _plan_numbers(best: Optimum) -> Iterator[_Input]:

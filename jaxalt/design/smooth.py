@@ -10,12 +10,14 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import lax
 
-from jaxalt.design.outcomes import Listing, Outcomes, tail_limits
+from jaxalt.design.outcomes import Evaluate, Listing, Outcomes, scores, tail_limits
 from jaxalt.model.course import PANEL_RULE, first_mesh, spare_panels
+from jaxalt.model.laws import Law
 from jaxalt.model.likelihood import log_density, log_survival
 from jaxalt.model.model import Model
 from jaxalt.model.pieces import Pieces, sigma_at
 from jaxalt.numerics.implicit import constant
+from jaxalt.numerics.linalg import gram, matmul, whiten
 from jaxalt.numerics.logspace import preceding
 from jaxalt.numerics.mesh import Mesh, refine, spread
 from jaxalt.numerics.pytree import Array, namespace
@@ -26,6 +28,8 @@ _RUNNING = running_weights(len(PANEL_RULE.nodes))
 _FIRST_CUTS, _LATER_CUTS = (1e-4, 0.03, 0.2, 0.5), (0.1, 0.4)
 # No unit outlives such a rate, and a greater one could overflow.
 _LOG_FASTEST = 300.0
+_LEAST_SHARE = 1e-6
+_TOLERANCE = 1e-9
 
 
 class _Panels(NamedTuple):
@@ -55,8 +59,9 @@ def _panels(model: Model, theta: Array, pieces: Pieces, mesh: Mesh, live: Array 
     sigma = sigma_at(model, theta, pieces.conditions)
     if live is None:
         lowest, highest = (jnp.exp(lax.stop_gradient(sigma) * z) for z in tail_limits(model.law))
-        live = (w > lowest) & (w < highest)
-    # An unresolved panel can interpolate to a negative exposure. Its error estimate tells.
+        # Far below its panel's total, an interpolated exposure is mostly error. Such a node is
+        # left out, and the mass that goes missing has the panel split.
+        live = (w > lowest) & (w < highest) & (w > _LEAST_SHARE * total[:, None])
     live &= w > 1e-290
     log_w = _log(jnp.where(live, w, 1.0))
     loglik = log_density(model.law, sigma, log_w, log_rate, live)
@@ -74,55 +79,10 @@ def _log(x: Array) -> Array:
     return jnp.log(size) + change * (1 - change * (1 / 2 - change * (1 / 3 - change / 4)))
 
 
-def _errors(
-    model: Model,
-    panels: _Panels,
-    leverage: Array,
-    last_leverage: Array,
-    measure: Callable[[Array], Array],
-) -> Array:
-    """Each panel's error, given how much each outcome counts. Leverage includes probability."""
-    lowest, highest = tail_limits(model.law)
-    total = jnp.maximum(panels.total, 1e-290)
-    failed = jnp.exp(model.law.logcdf(jnp.clip(jnp.log(total) / panels.sigma, lowest, highest)))
-    # The nodes can miss a narrow density altogether, but its mass is known exactly.
-    missed = jnp.abs(failed - preceding(failed, 0.0) - jnp.sum(panels.probability, axis=1))
-    # An error in one panel's exposure shifts every later outcome.
-    exposed = jnp.sum(leverage, axis=1).at[-1].add(last_leverage) / total
-    carried = measure(panels.gain) * jnp.cumsum(exposed[::-1])[::-1]
-    return missed / failed[-1] + measure(leverage) + carried / jnp.minimum(panels.sigma, 1.0)
-
-
-def _mesh(model: Model, theta: Array, pieces: Pieces, resolution: int) -> Mesh:
-    if resolution == 0:
-        return Mesh.of([_FIRST_CUTS, *[_LATER_CUTS] * (len(pieces.start) - 1)])
-    theta, pieces = constant((theta, pieces))
-    tolerance = 1e-10 if resolution == 1 else 1e-12
-
-    def excess(mesh: Mesh) -> Array:
-        panels = _panels(model, theta, pieces, mesh, None)
-        # Scores are not known yet. They are smooth in log w and in the stresses, so these stand in.
-        stand_in = 1 + (panels.log_w / panels.sigma) ** 2 / 4
-        offset = panels.time - pieces.start[mesh.piece][:, None]
-        for stress in pieces.values(model, mesh.piece[:, None], offset).values():
-            if jnp.ndim(stress) == 2:
-                stand_in += (stress / (jnp.max(jnp.abs(stress)) + 1e-300)) ** 2
-        leverage = panels.probability * stand_in
-        size = jnp.sum(leverage) + 1e-300
-        survivors = jnp.maximum(1 - jnp.sum(panels.probability), 0.0)
-        return _errors(model, panels, leverage / size, survivors, PANEL_RULE.roughness) / tolerance
-
-    return refine(first_mesh(pieces), excess, spare_panels(pieces, resolution))
-
-
-def outcomes(truth: Model, theta: Array, pieces: Pieces, resolution: int) -> Outcomes:
-    mesh = _mesh(truth, theta, pieces, resolution)
-    shape = (len(mesh.piece), len(PANEL_RULE.nodes))
-
+def _on_mesh(pieces: Pieces, mesh: Mesh) -> Evaluate:
     def evaluate(model: Model, theta: Array, live: Array | None) -> tuple[Array, Array, Listing]:
-        panels = _panels(
-            model, theta, pieces, mesh, None if live is None else live[:-1].reshape(shape)
-        )
+        nodes = None if live is None else live[:-1].reshape(len(mesh.piece), -1)
+        panels = _panels(model, theta, pieces, mesh, nodes)
         log_w = _log(jnp.maximum(panels.total[-1], 1e-290))
         z, (lowest, highest) = log_w / panels.sigma, tail_limits(model.law)
         ends_inside = (z > lowest) & (z < highest) if live is None else live[-1]
@@ -131,15 +91,44 @@ def outcomes(truth: Model, theta: Array, pieces: Pieces, resolution: int) -> Out
             jnp.append(panels.probability, jnp.where(z < highest, jnp.exp(survival), 0.0)),
             jnp.append(panels.live, ends_inside),
             jnp.append(panels.time, pieces.end),
-            panels,
+            (panels.gain, panels.total, panels.sigma),
         )
         return jnp.append(panels.loglik, survival), jnp.append(panels.log_w, log_w), listing
 
-    def error(listing: Listing, scores: Array) -> Array:
-        leverage = listing.probability * jnp.sum(scores**2, axis=0)
-        panels = _Panels(*listing.detail)
-        return jnp.sum(
-            _errors(truth, panels, leverage[:-1].reshape(shape), leverage[-1], PANEL_RULE.error)
-        )
+    return evaluate
 
-    return Outcomes(evaluate, error)
+
+def _errors(law: Law, listing: Listing, slopes: Array, measure: Callable[[Array], Array]) -> Array:
+    """Each panel's share of the error in any variance, for whitened scores `slopes`."""
+    gain, total, sigma = listing.detail
+    total, weighted = jnp.maximum(total, 1e-290), listing.probability * jnp.sum(slopes**2, axis=0)
+    leverage = weighted[:-1].reshape(gain.shape)
+    mass, pull = listing.probability[:-1].reshape(gain.shape).sum(axis=1), leverage.sum(axis=1)
+    # The nodes can miss a narrow density altogether, but its mass is known exactly.
+    failed, alive = law.tails(jnp.clip(jnp.log(total) / sigma, *tail_limits(law)))
+    exact = jnp.where(failed < 0.5, failed - preceding(failed, 0.0), preceding(alive, 1.0) - alive)
+    missed = jnp.abs(exact - mass) * jnp.maximum(1 / failed[-1], pull / (mass + 1e-6 * exact + 1e-50))
+    # An error in one panel's exposure shifts every later outcome.
+    exposed = jnp.cumsum((pull.at[-1].add(weighted[-1]) / total)[::-1])[::-1]
+    return missed + measure(leverage) + measure(gain) * exposed / jnp.minimum(sigma, 1.0)
+
+
+def _mesh(model: Model, theta: Array, pieces: Pieces, resolution: int) -> Mesh:
+    if resolution == 0:
+        return Mesh.of([_FIRST_CUTS, *[_LATER_CUTS] * (len(pieces.start) - 1)])
+    theta, pieces = constant((theta, pieces))
+    tolerance = _TOLERANCE if resolution == 1 else _TOLERANCE / 100
+
+    def excess(mesh: Mesh) -> Array:
+        slopes, listing = scores(_on_mesh(pieces, mesh), model, theta, None)
+        basis, _ = whiten(gram(slopes, listing.probability), 1e-13)
+        return _errors(model.law, listing, matmul(basis, slopes), PANEL_RULE.roughness) / tolerance
+
+    return refine(first_mesh(pieces), excess, spare_panels(pieces, resolution))
+
+
+def outcomes(truth: Model, theta: Array, pieces: Pieces, resolution: int) -> Outcomes:
+    def error(listing: Listing, slopes: Array) -> Array:
+        return jnp.sum(_errors(truth.law, listing, slopes, PANEL_RULE.error))
+
+    return Outcomes(_on_mesh(pieces, _mesh(truth, theta, pieces, resolution)), error)

@@ -24,7 +24,6 @@ class Solution:
     u: Array
     weights: Array
     prices: Array
-    scale: Array
     value: Array
     status: Array
     at_kink: Array
@@ -62,8 +61,7 @@ def solve(
         u=point.x,
         weights=point.weights,
         prices=point.prices,
-        scale=found.scale,
-        value=jnp.sinh(jnp.max(point.values)) * found.scale,
+        value=found.value,
         status=jnp.where(status == Status.OK, ending, status).astype(int),
         at_kink=found.best.at_kink,
         error=error,
@@ -80,7 +78,7 @@ def _residual(resolution: int, joined: Array, given: tuple[Problem, Solution]) -
     problem, solution = given
     free = (solution.u > 0) & (solution.u < 1) & ~np.array(problem.integer, bool)
     evaluate = functools.partial(problem.evaluate, resolution=resolution)
-    return optimality(evaluate, solution.scale, free, joined)
+    return optimality(evaluate, free, joined)
 
 
 def _value(resolution: int, joined: Array, given: tuple[Problem, Solution]) -> Array:

@@ -33,7 +33,7 @@ def outcomes(truth: Model, theta: Array, pieces: Pieces, resolution: int) -> Out
     runs = ((edge > lowest) & (preceding(edge, -jnp.inf) < highest))[:, None]
     ends_inside = (edge[-1] > lowest) & (edge[-1] < highest)
     edge = jnp.clip(edge, lowest, highest)
-    failed, alive = jnp.exp(law.logcdf(edge)), jnp.exp(law.logsf(edge))
+    failed, alive = law.tails(edge)
     failed_before = preceding(failed, 0.0)
     mass = jnp.where(failed < 0.5, failed - failed_before, preceding(alive, 1.0) - alive)[:, None]
     below = failed_before[:, None] + mass * rule.nodes[None]

@@ -11,7 +11,7 @@ from jaxalt.model.exposure import Reading, Spans, SteadyReading, VaryingReading
 from jaxalt.model.model import Model
 from jaxalt.model.pieces import Pieces
 from jaxalt.numerics.implicit import constant
-from jaxalt.numerics.logspace import log_add
+from jaxalt.numerics.logspace import log_add, log_running_totals
 from jaxalt.numerics.mesh import Mesh, refine, spread
 from jaxalt.numerics.pytree import Array, pytree
 from jaxalt.numerics.roots import polish, solve_increasing
@@ -33,7 +33,7 @@ def first_mesh(pieces: Pieces) -> Mesh:
 def spare_panels(pieces: Pieces, resolution: int) -> int:
     """How many panels refinement may add."""
     is_monotone = all(stress.is_monotone for stress in varying(pieces.conditions).values())
-    return ((32 if is_monotone else 224) + 2 * len(pieces.start)) * 8 ** max(resolution - 1, 0)
+    return ((58 if is_monotone else 220) + 2 * len(pieces.start)) * 8 ** max(resolution - 1, 0)
 
 
 @pytree
@@ -119,6 +119,14 @@ class Course:
     def log_exposure(self, model: Model, theta: Array, time: Array) -> Array:
         log_rate = functools.partial(model.log_rate, theta)
         return self.read(model, time).log_exposure(log_rate, self.totals(model, theta))
+
+    def log_exposure_by_piece(self, model: Model, theta: Array) -> Array:
+        """At the end of each piece."""
+        spans = self.spans(model)
+        mean = spans.log_mean_rate(functools.partial(model.log_rate, theta))
+        last_panel = jnp.searchsorted(self.mesh.piece, np.arange(len(self.pieces.start)), "right")
+        totals = log_running_totals(mean, spans.length)
+        return totals if self.pieces.is_flat else totals[last_panel - 1]
 
     def time_at(self, model: Model, theta: Array, log_w: Array, smooth: bool = True) -> Array:
         """When the log exposure reaches `log_w`; with derivatives, if `smooth`."""

@@ -1,8 +1,10 @@
 """Standard laws: the distribution of Z in log T = mu + sigma·Z."""
 
 import dataclasses
+import functools
 import math
 from collections.abc import Callable
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -11,7 +13,7 @@ from jax import lax
 from jaxalt.errors import InputError, unknown
 from jaxalt.numerics.logspace import log1mexp
 from jaxalt.numerics.pytree import Array
-from jaxalt.numerics.roots import polish, solve_increasing
+from jaxalt.numerics.roots import solve_increasing
 from jaxalt.numerics.rules import tanh_sinh
 
 Function = Callable[[Array], Array]
@@ -51,14 +53,11 @@ class Law:
 
     def quantile(self, p: Array, q: Array | None = None) -> Array:
         """The z with probability `p` below it. `q` is 1 - p, for when that is known better."""
-        q = 1 - p if q is None else q
-        low = p <= 0.5
-        below, above = jnp.where(low, p, 0.5), jnp.where(low, 0.5, q)
-        return jnp.where(
-            low,
-            self.ppf(below) if self.ppf else _invert(self.logcdf, below),
-            self.isf(above) if self.isf else -_invert(lambda z: self.logsf(-z), above),
-        )
+        return _quantile(self, p, 1 - p if q is None else q)
+
+    def tails(self, z: Array) -> tuple[Array, Array]:
+        """The probabilities below and above `z`."""
+        return _tails(self, z)
 
     def draw(self, uniform: Array) -> Array:
         """The quantile from one branch, which is enough for random numbers."""
@@ -76,13 +75,42 @@ class Law:
         )
 
 
+# These two state that the density is the derivative of the distribution function. That serves a
+# numerical inverse too, and keeps branches out of the high derivatives that plans need.
+
+
+@functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
+def _quantile(law: Law, p: Array, q: Array) -> Array:
+    low = p <= 0.5
+    below, above = jnp.where(low, p, 0.5), jnp.where(low, 0.5, q)
+    return jnp.where(
+        low,
+        law.ppf(below) if law.ppf else _invert(law.logcdf, below),
+        law.isf(above) if law.isf else -_invert(lambda z: law.logsf(-z), above),
+    )
+
+
+@_quantile.defjvp
+def _quantile_jvp(law: Law, primals: Any, tangents: Any) -> tuple[Array, Array]:
+    z = _quantile(law, *primals)
+    return z, jnp.where(primals[0] <= 0.5, tangents[0], -tangents[1]) * jnp.exp(-law.logpdf(z))
+
+
+@functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
+def _tails(law: Law, z: Array) -> tuple[Array, Array]:
+    return jnp.exp(law.logcdf(z)), jnp.exp(law.logsf(z))
+
+
+@_tails.defjvp
+def _tails_jvp(law: Law, primals: Any, tangents: Any) -> tuple[Any, Any]:
+    change = jnp.exp(law.logpdf(*primals)) * tangents[0]
+    return _tails(law, *primals), (change, -change)
+
+
 def _invert(log_tail: Function, p: Array) -> Array:
-    target = jnp.log(p)
-    reach = jnp.full(jnp.shape(p), 25.0)
-    fixed = lax.stop_gradient(target)
     # Searching in asinh z covers every scale in a few steps.
-    z = jnp.sinh(solve_increasing(lambda u: log_tail(jnp.sinh(u)) - fixed, -reach, reach))
-    return polish(lambda z: log_tail(z) - target, z)
+    reach = jnp.full(jnp.shape(p), 25.0)
+    return jnp.sinh(solve_increasing(lambda u: log_tail(jnp.sinh(u)) - jnp.log(p), -reach, reach))
 
 
 def _extreme_logcdf(z: Array) -> Array:
@@ -110,17 +138,10 @@ def _normal_logsf(z: Array) -> Array:
     return jnp.where(far, _normal_logpdf(tail) + jnp.log(series / tail), central)
 
 
-@jax.custom_jvp
 def _normal_ppf(p: Array) -> Array:
     from jax.scipy.special import ndtri
 
     return ndtri(p)
-
-
-@_normal_ppf.defjvp
-def _normal_ppf_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
-    z = _normal_ppf(*primals)
-    return z, tangents[0] * jnp.exp(-_normal_logpdf(z))
 
 
 def _logistic_logcdf(z: Array) -> Array:

@@ -77,6 +77,12 @@ def is_valid(observed: Observed, sample: Sample) -> Array:
     return jnp.all(holds)
 
 
+@kernel()
+def with_raw_stresses(model: "Model", observed: Observed) -> Sample:
+    """The sample with a dict of stresses in place of each set of features, for messages."""
+    return build(model, observed, dict)
+
+
 def explain_invalid(model: "Model", data: Data) -> None:
     """Raise an error that names the row on which a term has no value, if there is one."""
     observed = observe(model, data)
@@ -85,7 +91,7 @@ def explain_invalid(model: "Model", data: Data) -> None:
             found := relation.undefined(observed.values)
         ):
             raise InputError(f"Row {data.row_number(found[0])}: {found[1]}.")
-    sample = build(model, observed, dict)
+    sample = with_raw_stresses(model, observed)
     if sample.spans is None or not isinstance(sample.rows.time, VaryingReading):
         return
     for stress in (sample.rows.time.features, sample.rows.time.part.features):

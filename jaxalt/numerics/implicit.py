@@ -34,8 +34,10 @@ def root(residual: Function, solution: Array, problem: Any) -> Array:
 def _root_jvp(residual: Function, primals: Any, tangents: Any) -> tuple[Array, Array]:
     problem = primals[1]
     solution = root(residual, *primals)
-    jacobian = jax.jacfwd(residual)(solution, problem)
-    _, push = jax.jvp(lambda p: residual(solution, p), (problem,), (tangents[1],))
+    # One trace of the residual serves both derivatives.
+    traced = jax.jit(residual)
+    jacobian = jax.jacfwd(traced)(solution, problem)
+    _, push = jax.jvp(lambda p: traced(solution, p), (problem,), (tangents[1],))
     rows = lax.stop_gradient(jnp.max(jnp.abs(jacobian), axis=1))
     rows = jnp.where(rows > _REDUNDANT * jnp.max(rows), rows, jnp.inf)
     inverse = jnp.linalg.pinv(jacobian / rows[:, None], rtol=_REDUNDANT)

@@ -20,6 +20,11 @@ def matmul(a: Array, b: Array) -> Array:
     return jnp.sum(a.reshape(a.shape + (1,) * (b.ndim - 1)) * b[None], axis=1)
 
 
+def gram(rows: Array, weights: Array) -> Array:
+    """The weighted products of each pair of a few long rows."""
+    return jnp.sum(rows[:, None] * (rows * weights[None])[None], axis=-1)
+
+
 def eliminate(matrix: Array, rule: PivotRule | None = None) -> tuple[Array, Array, Array]:
     """Find a unit lower triangular T that makes T·matrix·Tᵀ diagonal.
 
@@ -45,14 +50,14 @@ def eliminate(matrix: Array, rule: PivotRule | None = None) -> tuple[Array, Arra
     return lax.fori_loop(0, size, sweep, start)[1:]
 
 
-def whiten(gram: Array, ridge: float) -> tuple[Array, Array]:
-    """Rows B with B·gram·Bᵀ near the identity, and the least pivot relative to its diagonal.
+def whiten(matrix: Array, ridge: float) -> tuple[Array, Array]:
+    """Rows B with B·matrix·Bᵀ near the identity, and the least pivot relative to its diagonal.
 
     A relative pivot under `ridge` counts as `ridge`, so B is finite for any such matrix.
     """
-    diagonal = jnp.diagonal(gram)
+    diagonal = jnp.diagonal(matrix)
     scale = lax.rsqrt(jnp.where(diagonal > 0, diagonal, 1.0))
-    unit = gram * scale[:, None] * scale[None] + jnp.diag(jnp.where(diagonal > 0, 0.0, 1.0))
+    unit = matrix * scale[:, None] * scale[None] + jnp.diag(jnp.where(diagonal > 0, 0.0, 1.0))
     transform, found, used = eliminate(unit, lambda pivot, *_: jnp.maximum(pivot, ridge))
     least = jnp.min(jnp.where(diagonal > 0, found, 0.0))
     return transform * lax.rsqrt(used)[:, None] * scale[None], least

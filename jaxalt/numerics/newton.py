@@ -56,11 +56,14 @@ def expand(function: Callable[[Array], Array], x: Array) -> Local:
     return Local(value, slope, hessian)
 
 
-def maximise(local: Callable[[Array], Local], start: Array, most_steps: int = 300) -> Maximum:
+def maximise(
+    local: Callable[[Array], Local], start: Array, most_steps: int = 300, confirm: bool = False
+) -> Maximum:
     """Maximise a function of variables that have about unit scale, within a trust radius.
 
     A small gradient proves nothing: it is small all along a slope that levels off. So success
-    needs a short Newton step and real curvature in every direction.
+    needs a short Newton step and real curvature in every direction. The Hessian is from before
+    that last step, and so good to about six digits, unless `confirm` asks for one more.
     """
 
     def advance(state: _State) -> _State:
@@ -81,7 +84,10 @@ def maximise(local: Callable[[Array], Local], start: Array, most_steps: int = 30
         step, inverse, curved = _newton_step(here, jnp.maximum(radius, _FIRST_RADIUS))
         gain = jnp.sum(step * here.gradient)
         idle = jnp.where(jnp.where(accept, gain, expected) < noise, state.idle + 1, 0)
-        done = accept & curved & (jnp.max(jnp.abs(step)) < _LAST_STEP) & (gain < noise)
+        ahead = jnp.max(jnp.abs(step))
+        done = accept & curved & (ahead < _LAST_STEP) & (gain < noise)
+        if confirm:
+            done &= (taken < _LAST_STEP) | (ahead < 1e-10)
         level = jnp.where(accept, gain, state.gain) < 1e3 * noise
         ended = jnp.where(level, Status.NO_MAXIMUM, Status.NOT_CONVERGED)
         status = jnp.where((idle >= _IDLE_STEPS) | (state.steps >= most_steps), ended, _RUNNING)

@@ -14,18 +14,26 @@ from jaxalt.numerics.descent import FEASIBLE, Descent, Evaluate, Point, descend,
 from jaxalt.numerics.pytree import Array, select
 
 _MOST_MOVES = 3000
+_TINY = 1e-100
 
 
 class Found(NamedTuple):
     best: Descent
-    scale: Array  # see `compress`
+    value: Array  # its largest value
     finishes: Array  # the largest value at the end of each start; infinite if it is not feasible
     extras: Any  # the largest of each extra, over the screened points and the finishes
 
 
-def compress(values: Array, scale: Array) -> Array:
-    """A rising function, the log but for a constant, that admits zero and negative values."""
-    return jnp.arcsinh(values / scale)
+def compress(values: Array) -> Array:
+    """A rising function, the log but for a constant, that admits zero and negative values.
+
+    Searching on it makes every tolerance relative.
+    """
+    return jnp.sign(values) * (jnp.log(jnp.abs(values) + _TINY) - np.log(_TINY))
+
+
+def _expand(compressed: Array) -> Array:
+    return jnp.sign(compressed) * (jnp.exp(jnp.abs(compressed) + np.log(_TINY)) - _TINY)
 
 
 def scatter(count: int, dimensions: int) -> np.ndarray:
@@ -59,7 +67,6 @@ def _rank(found: Descent) -> Array:
 class _State(NamedTuple):
     job: Array
     merits: Array  # of the screened points; infinite once used
-    scale: Array
     best: Descent
     finishes: Array
     extras: Any
@@ -91,6 +98,10 @@ def search(
         points[0], jnp.inf, jnp.zeros(size), values, constraints, extra, values, constraints
     )
 
+    def compressed(x: Array) -> tuple[Array, Array, Any]:
+        values, constraints, extra = evaluate(x)
+        return compress(values), constraints, extra
+
     def work(state: _State) -> _State:
         screening, walking = state.job < screened, state.job >= screened + starts
         x = points[jnp.where(screening, state.job, jnp.argmin(state.merits))]
@@ -100,14 +111,10 @@ def search(
             x = jnp.where(walking, jnp.where(spans > 0, jnp.clip(moved, 0.0, 1.0), 0.0), x)
         pinned = whole | (spans <= 0)
 
-        def scaled(x: Array) -> tuple[Array, Array, Any]:
-            values, constraints, extra = evaluate(x)
-            return compress(values, state.scale), constraints, extra
-
         box = jnp.where(pinned, x, 0.0), jnp.where(pinned, x, 1.0)
-        found = descend(scaled, blank._replace(x=x), box, jnp.where(screening, 1, most_steps))
+        found = descend(compressed, blank._replace(x=x), box, jnp.where(screening, 1, most_steps))
         point = found.point
-        largest = jnp.sinh(jnp.max(point.values)) * state.scale
+        largest = _expand(jnp.max(point.values))
 
         # Points near a start would only repeat it, so they go to the back of the queue.
         near = (
@@ -122,15 +129,12 @@ def search(
         )
         better = (_rank(found) < _rank(state.best) - 1e-12) | (state.job == 0)
         best = select(better | (state.job == screened), found, state.best)
-        typical = 1e-3 * jnp.abs(jnp.sinh(jnp.max(best.point.values))) * state.scale
-        rescale = (state.job == screened - 1) & (typical > 0) & jnp.isfinite(typical)
         misses = jnp.where(walking & ~better, state.misses + 1, 0)
         shorten = (misses >= len(moves)) & jnp.any(strides > 1) & walking
         feasible = jnp.isfinite(point.merit) & (point.violation <= 10 * FEASIBLE)
         return _State(
             job=state.job + 1,
             merits=merits,
-            scale=jnp.where(rescale, typical, state.scale),
             best=best,
             finishes=jnp.where(
                 (jnp.arange(starts) == state.job - screened) & feasible, largest, state.finishes
@@ -146,15 +150,15 @@ def search(
 
     no, zero = jnp.asarray(False), jnp.asarray(0)
     first = _State(
-        *(zero, jnp.full(screened, jnp.inf), jnp.asarray(1e-30), Descent(blank, no, no)),
+        *(zero, jnp.full(screened, jnp.inf), Descent(blank, no, no)),
         *(jnp.full(starts, jnp.inf), extra, jnp.asarray(1 / 8), zero),
     )
     end = lax.while_loop(unfinished, work, first)
     best = end.best._replace(converged=end.best.converged & (end.misses >= len(moves)))
-    return Found(best, end.scale, end.finishes, end.extras)
+    return Found(best, _expand(jnp.max(best.point.values)), end.finishes, end.extras)
 
 
-def optimality(evaluate: Evaluate, scale: Array, free: Array, solution: Array) -> Array:
+def optimality(evaluate: Evaluate, free: Array, solution: Array) -> Array:
     """The conditions of Karush, Kuhn and Tucker, as a residual that is zero at a minimum.
 
     `solution` joins the point, the values' weights and the constraints' prices. A variable that
@@ -165,7 +169,7 @@ def optimality(evaluate: Evaluate, scale: Array, free: Array, solution: Array) -
 
     def scaled(x: Array) -> tuple[Array, Array]:
         values, constraints, _ = evaluate(x)
-        return compress(values, scale), constraints
+        return compress(values), constraints
 
     (values, constraints), pull = jax.vjp(scaled, x_moving)
     weights, prices = jnp.split(solution[len(free) :], [len(values)])

@@ -1,0 +1,45 @@
+PYTHON ?= python3
+BIN := .venv/bin
+COMMA := ,
+EXTRAS ?= $(if $(shell command -v nvidia-smi),bench$(COMMA)cuda,bench)
+
+.PHONY: demo test lint notebooks wheel-check bench coverage
+
+demo: .venv/installed-core
+	$(BIN)/python -m jaxalt.examples.demo
+
+test: .venv/installed-test
+	$(BIN)/pytest -q -n 2 --dist loadfile
+
+lint: .venv/installed-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
+
+notebooks: .venv/installed-notebooks
+	$(BIN)/python notebooks/run.py
+
+wheel-check: $(BIN)/python
+	bash .ci/check-install
+
+# Needs R's survival package too: apt-get install r-cran-survival.
+bench: .venv/bench/installed
+	.venv/bench/bin/python -m benchmarks
+
+coverage: .venv/installed-core
+	$(BIN)/python -m benchmarks coverage
+
+$(BIN)/python:
+	$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "jaxalt needs Python 3.11+")'
+	$(PYTHON) -m venv .venv
+
+# The peers pin their own dependencies, so they get an environment apart.
+.venv/bench/installed: pyproject.toml | $(BIN)/python
+	$(PYTHON) -m venv .venv/bench
+	.venv/bench/bin/python -m pip install -q -e '.[$(EXTRAS)]'
+	touch $@
+
+.venv/installed-%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install -q -e '.$(if $(filter core,$*),,[$*])'
+	touch $@

@@ -1,0 +1,59 @@
+"""`make demo`: analyse one real test, and plan another."""
+
+import math
+import textwrap
+from typing import Any
+
+from jaxalt.analysis.fitting import fit
+from jaxalt.design.optimum import optimize
+from jaxalt.design.plan import Group, Plan
+from jaxalt.design.sizing import sample_size
+from jaxalt.examples import example
+from jaxalt.model.model import Model
+from jaxalt.model.quantities import Quantile
+from jaxalt.model.stress import Ramp
+
+
+def _say(text: str) -> None:
+    print(textwrap.fill(text, 96), end="\n\n", flush=True)
+
+
+def analyse() -> None:
+    _say("1. Nelson (1980) raised the voltage on 21 cables in steps, until most broke down.")
+    cable = fit(Model("weibull", "log(1000*kv/mils)"), example("cable"))
+    print(cable, end="\n\n")
+    life = cable.quantile(0.01, at={"kv": 12, "mils": 30}, method="lr")
+    power = -cable.theta[1]
+    _say(
+        f"Life falls as the power {power:.1f} of the field, so 10% more voltage shortens it "
+        f"{1.1**power:.1f} times. In use, at 400 V/mil, 1% of cables fail by {life.estimate:.3g} "
+        f"minutes. The 95% likelihood-ratio limits are {life.lower:.3g} and {life.upper:.3g}: "
+        f"with so few specimens, the data vouch for only {life.lower / 525_960:.1f} years."
+    )
+
+
+def _ramp(x: dict[str, Any]) -> Plan:
+    return Plan(Group({"kv": Ramp(x["start"], x["rate"], cap=40)}, end=2400))
+
+
+def plan() -> None:
+    _say(
+        "2. Ma and Meeker ask which voltage ramp, capped at 40 kV and ending at 2400 s, best "
+        "estimates the time by which 10% of units fail at 20 kV."
+    )
+    model, theta = Model("weibull", "log(kv)"), [6 + 9 * math.log(40), -9, 0.5]
+    goal = Quantile(0.1, at={"kv": 20})
+    best = optimize(model, theta, _ramp, goal, bounds={"start": (0, 39), "rate": (0.005, 0.1)})
+    print(best, end="\n\n")
+    _say(
+        f"Start at {best.x['start']:.1f} kV and rise by {1000 * best.x['rate']:.1f} V/s. With n "
+        f"units, the log of that time then has the variance {best.value:.1f} / n. Divided by "
+        f"sigma², as in the paper, that is {best.value / theta[2] ** 2:.1f}, where they print 1493. "
+        f"95% limits within a factor of 3 need "
+        f"{sample_size(model, theta, best.plan, goal, factor=3)} units."
+    )
+
+
+if __name__ == "__main__":
+    analyse()
+    plan()

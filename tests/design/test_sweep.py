@@ -1,0 +1,102 @@
+import json
+import shutil
+from pathlib import Path
+
+import jax
+import numpy as np
+import pytest
+
+import jaxalt as ja
+from jaxalt.design import sweeping
+from tests.problems import B10, DIODE, DIODE_MEAN, DIODE_THETA, POWER, POWER_THETA, ramp, simple_step
+
+CHANGES = {"change": np.linspace(100, 4000, 1000)}
+
+
+def closed_form(change, life=1300):
+    alive = np.exp(-change / life)
+    return 2.5**2 / (1 - alive) + 1.5**2 / alive
+
+
+def step_sweep(x=CHANGES, theta=DIODE_THETA, goal=DIODE_MEAN, **options):
+    return ja.sweep(DIODE, theta, simple_step, goal, x, **options)
+
+
+def test_arrays_broadcast_with_thetas_leading_axes():
+    lives = np.array([900, 1300, 2000.0])
+    thetas = np.stack([np.log(lives), np.full(3, -2.0)], axis=1)[:, None]
+    wanted = closed_form(CHANGES["change"], lives[:, None])
+    np.testing.assert_allclose(step_sweep(theta=thetas), wanted, rtol=1e-9)
+    np.testing.assert_allclose(jax.jit(lambda t: step_sweep(theta=t))(thetas), wanted, rtol=1e-9)
+
+
+def test_each_point_gets_the_resolution_that_it_needs():
+    grid = {"start": np.array([0.0, 14, 30])[:, None, None], "rate": np.array([0.02, 0.1])[:, None]}
+    thetas = np.array([[*POWER_THETA[:2], sigma] for sigma in (0.1, 0.5, 3)])
+    found = ja.sweep(POWER, thetas, ramp, B10, grid)
+    for i, j, k in np.ndindex(found.shape):
+        plan = ramp({"start": grid["start"].flat[i], "rate": grid["rate"].flat[j]})
+        np.testing.assert_allclose(found[i, j, k], ja.variance(POWER, thetas[k], plan, B10), rtol=1e-7)
+
+
+def test_bad_points_are_marked_and_counted():
+    with pytest.warns(ja.JaxaltWarning, match=r"(?s)1 of 3 points are NaN.*-5.*1 of 3 points are inf"):
+        found = step_sweep({"change": [-5, 1e9, 1000]})
+    np.testing.assert_allclose(found, [np.nan, np.inf, closed_form(1000)])
+    with pytest.raises(ja.InputError, match="do not broadcast"):
+        step_sweep(theta=np.tile(DIODE_THETA, (3, 1)))
+
+
+def test_the_chunk_size_changes_no_bit():
+    np.testing.assert_array_equal(step_sweep(chunk=37), step_sweep())
+
+
+def test_a_stopped_sweep_resumes_with_nothing_lost_or_repeated(tmp_path, monkeypatch):
+    evaluate, sizes = sweeping._evaluate, []
+
+    def counted(job, grid, index, *rest):
+        sizes.append(len(index))
+        if len(sizes) == 4:
+            raise KeyboardInterrupt
+        return evaluate(job, grid, index, *rest)
+
+    whole = step_sweep()
+    monkeypatch.setattr(sweeping, "_evaluate", counted)
+    with pytest.raises(KeyboardInterrupt):
+        step_sweep(out=tmp_path, chunk=100)
+    (tmp_path / "part-000000000100.npz").write_bytes(b"damaged")
+    stored = ja.read_sweep(tmp_path)
+    assert stored.done.sum() == 200 and np.isnan(stored.values[~stored.done]).all()
+    np.testing.assert_array_equal(step_sweep(out=tmp_path, chunk=400), whole)
+    assert sizes[5:] == [100, 400, 300]
+    np.testing.assert_array_equal(ja.read_sweep(tmp_path).values, whole)
+
+
+def test_another_sweep_is_not_mixed_into_a_folder(tmp_path):
+    step_sweep(out=tmp_path)
+    for other in ({"theta": DIODE_THETA + 1}, {"goal": ja.MeanLife(at={"x": -1.0})}):
+        with pytest.raises(ja.InputError, match="different sweep"):
+            step_sweep(out=tmp_path, **other)
+    (tmp_path / "manifest.json").write_text(json.dumps({"format": 99}))
+    with pytest.raises(ja.InputError, match="format 99"):
+        ja.read_sweep(tmp_path)
+
+
+def test_a_sweep_stored_in_format_1_opens_and_resumes(tmp_path):
+    folder = shutil.copytree(Path(__file__).parent / "sweep-format-1", tmp_path / "sweep")
+    stored = ja.read_sweep(folder)
+    assert stored.done.tolist() == [True, True, False]
+    found = step_sweep(stored.x, stored.theta, out=folder)
+    np.testing.assert_allclose(found, closed_form(stored.x["change"]), rtol=1e-9)
+
+
+def test_optima_over_a_grid_and_the_efficiency_of_a_wrong_guess():
+    lives, bounds = np.array([[700.0, 1300], [2000, 9000]]), {"change": (10, 5000)}
+    thetas = np.stack([np.log(lives), np.full((2, 2), -2.0)], axis=-1)
+    best = ja.sweep_optima(DIODE, thetas, simple_step, DIODE_MEAN, bounds=bounds)
+    changes = np.minimum(lives * np.log(4 / 1.5), 5000)
+    np.testing.assert_allclose(best.x["change"], changes, rtol=1e-7)
+    assert best.converged.all()
+    guess = ja.optimize(DIODE, DIODE_THETA, simple_step, DIODE_MEAN, bounds=bounds)
+    wanted = closed_form(changes, lives) / closed_form(guess.x["change"], lives)
+    np.testing.assert_allclose(ja.efficiency(guess, thetas), wanted, rtol=1e-8)
