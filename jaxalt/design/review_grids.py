@@ -67,7 +67,8 @@ def robustness(best: Optimum, guesses: Guesses, wrong: Sequence[Mapping[str, Any
     }
     notes = [f"At the planning values the criterion is {show(best.value)}."]
     if problem.names:
-        columns["efficiency"] = efficiency(best, thetas)
+        # Further digits are the noise of two searches.
+        columns["efficiency"] = np.round(efficiency(best, thetas), 8)
         notes.append("efficiency is against this pattern's best plan for that truth.")
     if problem.constraints:
         columns["breaks"] = ["; ".join(breaches(best, theta, best.plan)) for theta in thetas]
