@@ -59,6 +59,10 @@ def run() -> list[Row]:
     peers = {"survreg": survreg.fit({name: column[None] for name, column in test.items()})}
     for peer in (with_surpyval, with_lifelines, with_reliability):
         peers[peer.__name__.removeprefix("with_")] = timed(lambda peer=peer: peer(test), 1)
-    for name, theirs in peers.items():
-        np.testing.assert_allclose(np.ravel(theirs.answer), ours.answer, rtol=2e-3, err_msg=name)
-    return [versus(name, ours, theirs, 10) for name, theirs in peers.items()]
+    np.testing.assert_allclose(peers["survreg"].answer[0], ours.answer, rtol=1e-6)
+    return [
+        versus(name, ours, theirs, 10)
+        if np.allclose(theirs.answer, ours.answer, rtol=2e-3)
+        else {"against": name, "target": f"no ratio: it stops at {np.round(theirs.answer, 3)}"}
+        for name, theirs in peers.items()
+    ]

@@ -28,7 +28,7 @@ def ramp(x: dict[str, Any]) -> ja.Plan:
 
 
 def ramp_grid(points: int) -> dict[str, np.ndarray]:
-    """`points` ramps over the whole of the bounds. One from zero may be singular, so none is."""
+    """`points` ramps over the whole of the bounds."""
     return {
         "start": np.linspace(1, 39, points // 250)[:, None],
         "rate": np.linspace(*RAMP_BOUNDS["rate"], 250),

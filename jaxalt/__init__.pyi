@@ -13,6 +13,8 @@ from .analysis.comparison import (
 from .analysis.fit import Fit as Fit
 from .analysis.fitting import fit as fit
 from .analysis.limits import Limits as Limits
+from .analysis.nonparametric import nonparametric as nonparametric
+from .design import patterns as patterns
 from .design.allocation import exact_allocation as exact_allocation
 from .design.certificate import equivalence as equivalence
 from .design.constraints import (
@@ -45,6 +47,7 @@ from .design.optimum import Optimum as Optimum, optimize as optimize
 from .design.plan import Group as Group, Plan as Plan
 from .design.planning import planning_values as planning_values
 from .design.problem import Pattern as Pattern
+from .design.review import review as review
 from .design.sensitivities import sensitivity as sensitivity
 from .design.simulation import simulate as simulate
 from .design.sizing import (
@@ -62,6 +65,7 @@ from .errors import (
 )
 from .examples import example as example
 from .files.read import read as read
+from .files.study import read_study as read_study
 from .files.use_profile import read_stress as read_stress
 from .model.data import Data as Data
 from .model.laws import Law as Law
@@ -75,7 +79,6 @@ from .model.stress import Curve as Curve, Polyline as Polyline, Ramp as Ramp, St
 from .model.use import Cycle as Cycle
 from .model.verification import check_law as check_law, check_relation as check_relation
 from .numerics.status import Status as Status
-from .version import __version__ as __version__
-from .analysis.nonparametric import nonparametric as nonparametric
 from .report import plot as plot
 from .report.pages import write_report as write_report
+from .version import __version__ as __version__

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from jaxalt.analysis import large
 from jaxalt.analysis.diagnosis import diagnose, no_failures
 from jaxalt.analysis.fit import Fit
 from jaxalt.analysis.maximum import Estimate, estimate
@@ -19,6 +20,7 @@ from jaxalt.model.model import Model
 from jaxalt.model.observed import Observed, bind, bucket, observe
 from jaxalt.model.sample import observed_loglik
 from jaxalt.model.tabulation import tabulate
+from jaxalt.numerics.kernel import is_outermost
 from jaxalt.numerics.pytree import Array, is_concrete, namespace, replace, to_host
 from jaxalt.numerics.status import Status
 
@@ -51,8 +53,9 @@ def fit(model: Model, data: Data, *, fixed: Mapping[str, Any] | None = None) -> 
         )
         if free.any() and not np.any(np.isfinite(observed.upper) & (observed.count > 0)):
             raise no_failures(data)
-    observed = observed.padded(bucket(len(data), _LEAST_ROWS))
-    observed, found = _solve(model, observed, given, free)
+    observed, found = _solve_large(model, observed, given, free) or _solve(
+        model, observed.padded(bucket(len(data), _LEAST_ROWS)), given, free
+    )
     if is_concrete(observed, given) and is_concrete(found) and found.status != Status.OK:
         raise diagnose(model, data, observed, free, found)
     held = tuple(name for name, is_free in zip(model.names, free, strict=True) if not is_free)
@@ -77,6 +80,19 @@ def _starting_values(model: Model, fixed: Mapping[str, Any]) -> tuple[Array, np.
         held.add(name)
     given = model.parameters(namespace(values).asarray(list(values.values())))
     return given, np.array([name not in held for name in model.names])
+
+
+def _solve_large(
+    model: Model, observed: Observed, given: Array, free: np.ndarray
+) -> tuple[Observed, Estimate] | None:
+    """Fit some of many rows, and finish on all. None if the rows are few, or that fails."""
+    if len(observed.count) < 3 * large.BLOCK or not is_outermost((observed, given)):
+        return None
+    if observed.histories is not None and observed.histories.ramp is not None:
+        return None  # a ramp's rule must be checked on every row
+    _, rough = _solve(model, large.subsample(observed), given, free)
+    found = large.finish(model, observed, rough.frame) if rough.status == Status.OK else None
+    return found and (observed, found)
 
 
 def _solve(

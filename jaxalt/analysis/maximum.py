@@ -149,19 +149,19 @@ def _search(model: Model, sample: Sample, frame: Frame, explore: bool) -> Estima
     return jax.tree.map(lambda leaf: leaf[jnp.argmax(merit)], found)
 
 
-def _local(u: Array, problem: tuple[Model, Observed, Frame]) -> newton.Local:
+def expansion(u: Array, problem: tuple[Model, Observed, Frame]) -> newton.Local:
     model, observed, frame = problem
     loglik = functools.partial(build(model, observed).loglik, model)
     return newton.expand(functools.partial(frame.objective, model, loglik), u)
 
 
 def _score(u: Array, problem: tuple[Model, Observed, Frame]) -> Array:
-    return _local(u, problem).gradient
+    return expansion(u, problem).gradient
 
 
 def _summary(u: Array, problem: tuple[Model, Observed, Frame]) -> tuple[Array, Array, Array]:
     model, _, frame = problem
-    here, theta = _local(u, problem), frame.theta(model, u)
+    here, theta = expansion(u, problem), frame.theta(model, u)
     return theta, frame.covariance(model, theta, invert(-here.hessian)[0]), here.value
 
 

@@ -8,6 +8,7 @@ never indefinite, is singular exactly when the plan is, and needs l_j only to fi
 """
 
 import dataclasses
+from collections.abc import Iterator
 from typing import Any
 
 import jax
@@ -15,12 +16,12 @@ import jax.numpy as jnp
 from jax import lax
 
 from jaxalt.design import inspected, smooth, stepped
-from jaxalt.design.outcomes import Listing, Outcomes, run_time, scores, unfinished
+from jaxalt.design.outcomes import Listing, Outcomes, Split, run_time, scores, turned, unfinished
 from jaxalt.design.plan import Group, Plan
 from jaxalt.model.conditions import varying
 from jaxalt.model.model import Model
 from jaxalt.numerics.implicit import constant
-from jaxalt.numerics.linalg import eliminate, gram, invert, matmul, whiten
+from jaxalt.numerics.linalg import eliminate, invert, matmul, whiten
 from jaxalt.numerics.pytree import Array, pytree
 from jaxalt.numerics.status import Status
 
@@ -43,7 +44,7 @@ class Expectation:
     plan: Plan
     schemes: list[Outcomes]
     listings: list[Listing]
-    scores: list[Array]
+    scores: list[Split]
 
     @staticmethod
     def of(model: Model, theta: Array, plan: Plan, resolution: int) -> "Expectation":
@@ -51,22 +52,23 @@ class Expectation:
         found = [scores(scheme.evaluate, model, theta, None) for scheme in schemes]
         return Expectation(plan, schemes, [f[1] for f in found], [f[0] for f in found])
 
-    @property
-    def probability(self) -> Array:
-        pairs = zip(self.plan.shares, self.listings, strict=True)
-        return jnp.concatenate([share * listing.probability for share, listing in pairs])
+    def _parts(self) -> Iterator[tuple[Array, Listing, Split]]:
+        return zip(self.plan.shares, self.listings, self.scores, strict=True)
 
     def information(self, basis: Array | None = None) -> Array:
         """In the coordinates d of theta = theta₀ + d·basis."""
-        probability, slopes = self.probability, jnp.concatenate(self.scores, axis=1)
-        slopes = slopes if basis is None else matmul(basis, slopes)
+        parts = [
+            (s, listed, g if basis is None else turned(basis, g)) for s, listed, g in self._parts()
+        ]
 
         def expected_loglik(d: Array) -> Array:
-            change = jnp.sum(d[:, None] * slopes, axis=0)
-            total = 1 + change + change**2 / 2  # exp(change), as far as a Hessian can see
-            return jnp.sum(probability * (change - total))
+            def less_total(slopes: Array) -> Array:
+                change = jnp.sum(jnp.expand_dims(d, range(1, slopes.ndim)) * slopes, axis=0)
+                return change - (1 + change + change**2 / 2)  # exp, as far as a Hessian can see
 
-        matrix = -jax.hessian(expected_loglik)(jnp.zeros(len(slopes)))
+            return sum(share * listing.mean(less_total, slopes) for share, listing, slopes in parts)
+
+        matrix = -jax.hessian(expected_loglik)(jnp.zeros(len(self.scores[0].survived)))
         earlier = self.plan.earlier
         if earlier is None:
             return matrix
@@ -74,21 +76,16 @@ class Expectation:
 
     def whitening(self, ridge: float) -> tuple[Array, Array]:
         """A basis in which the information is near the identity, and its least relative pivot."""
-        probability, slopes, earlier = constant(
-            (self.probability, jnp.concatenate(self.scores, axis=1), self.plan.earlier)
-        )
-        return whiten(gram(slopes, probability) + (0.0 if earlier is None else earlier), ridge)
+        parts, earlier = constant((list(self._parts()), self.plan.earlier))
+        gram = sum(share * listing.gram(slopes) for share, listing, slopes in parts)
+        return whiten(gram if earlier is None else gram + earlier, ridge)
 
     def error(self, basis: Array) -> Array:
         total = jnp.asarray(0.0)
-        parts = zip(self.plan.groups, self.schemes, self.listings, self.scores, strict=True)
-        for share, (group, scheme, listing, slopes) in zip(self.plan.shares, parts, strict=True):
-            listing, slopes = constant((listing, slopes))
-            whitened = matmul(basis, slopes)
-            leverage = jnp.sum(whitened**2, axis=0)
-            total += share * (
-                scheme.error(listing, whitened) + unfinished(group, listing, leverage)
-            )
+        for group, scheme, part in zip(self.plan.groups, self.schemes, self._parts(), strict=True):
+            share, listing, slopes = constant(part)
+            slopes = turned(basis, slopes)
+            total += share * (scheme.error(listing, slopes) + unfinished(group, listing, slopes))
         return lax.stop_gradient(total)
 
 
@@ -116,8 +113,16 @@ class Precision:
         pivots = eliminate(lax.stop_gradient(whitened))[1]
         # What little a singular plan seems to tell is all rounding or quadrature error.
         singular = ~jnp.all(pivots > 1e-2) | ((error > 1e-3) & (least < 1e-9))
-        valid = plan.valid() & model.admits(theta) & jnp.all(jnp.isfinite(whitened))
         inverse, logdet = invert(jnp.where(singular, jnp.eye(len(theta)), whitened))
+        valid, is_finite = plan.valid() & model.admits(theta), jnp.all(jnp.isfinite(whitened))
+        if resolution == 0:
+            # The fixed mesh may have missed the failures, or met an open end: let a finer one say.
+            # Its estimate is also too hopeful for a plan that is nearly singular.
+            doubt = jnp.where(singular, 1.0, 1 + 2e-8 / jnp.abs(least))
+            error = jnp.where(is_finite, error * doubt, jnp.inf)
+            singular &= error <= ACCURACY
+        else:
+            valid &= is_finite
         return Precision(basis, whitened, inverse, logdet, error, status_of(valid, singular, error))
 
     def variance(self, gradient: Any) -> Array:

@@ -36,7 +36,7 @@ def time_on_test(model: Model, theta: Array, plan: Plan, resolution: int) -> Arr
     total = jnp.asarray(0.0)
     for share, group in zip(plan.shares, plan.groups, strict=True):
         listing = outcomes(model, theta, group, resolution).evaluate(model, theta, None)[2]
-        total += share * jnp.sum(listing.probability * listing.time)
+        total += share * listing.mean(jnp.asarray, listing.time)
     return total
 
 

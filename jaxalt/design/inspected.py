@@ -4,7 +4,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jaxalt.design.outcomes import Listing, Outcomes, tail_limits
+from jaxalt.design.outcomes import Listing, Outcomes, Split, tail_limits
 from jaxalt.model.course import Course
 from jaxalt.model.likelihood import log_between, log_survival
 from jaxalt.model.model import Model
@@ -41,29 +41,32 @@ def outcomes(
     course = Course.resolve(truth, theta, pieces, floor, resolution)
     begun = times > 0
 
-    def evaluate(model: Model, theta: Array, live: Array | None) -> tuple[Array, Array, Listing]:
+    def evaluate(model: Model, theta: Array, live: Split | None) -> tuple[Split, Split, Listing]:
         log_w = course.log_exposure(model, theta, jnp.where(begun, times, pieces.end))
         z = log_w / sigma_at(model, theta, pieces.conditions)
         if live is None:
             lowest, highest = tail_limits(model.law)
             high = jnp.where(begun, z, -jnp.inf)
             low = preceding(high, -jnp.inf)
-            live = jnp.append(
+            live = Split(
                 (high > lowest) & (low < highest) & (high > low + _NARROWEST),
                 (high[-1] > lowest) & (high[-1] < highest),
             )
-        failures = log_between(model.law, preceding(z, 0.0), z, preceding(begun, False), live[:-1])
-        loglik = jnp.append(failures, log_survival(model.law, z[-1], live[-1]))
-        probability = jnp.where(live, jnp.exp(loglik), 0.0)
-        probability = probability.at[-1].set(jnp.where(jnp.any(live), probability[-1], 1.0))
-        listing = Listing(probability, live, jnp.append(times, pieces.end))
-        return loglik, jnp.append(log_w, log_w[-1]), listing
+        loglik = Split(
+            log_between(model.law, preceding(z, 0.0), z, preceding(begun, False), live.failed),
+            log_survival(model.law, z[-1], live.survived),
+        )
+        failed = jnp.where(live.failed, jnp.exp(loglik.failed), 0.0)
+        survived = jnp.where(live.survived, jnp.exp(loglik.survived), ~jnp.any(live.failed))
+        listing = Listing(Split(failed, survived), live, Split(times, pieces.end))
+        return loglik, Split(log_w, log_w[-1]), listing
 
-    def error(listing: Listing, scores: Array) -> Array:
+    def error(listing: Listing, slopes: Split) -> Array:
         # Merging loses the scores' spread within an interval, which their steps bound.
-        steps = jnp.sum(jnp.diff(scores, axis=1) ** 2, axis=0)
-        nearby = jnp.maximum(jnp.where(listing.live[1:], steps, 0.0), preceding(steps, 0.0))
-        lost = jnp.sum(jnp.where(merged, listing.probability[:-1] * nearby, 0.0)) / 4
+        steps = jnp.sum(jnp.diff(slopes.failed, axis=1) ** 2, axis=0)
+        steps = jnp.where(listing.live.failed[1:] & listing.live.failed[:-1], steps, 0.0)
+        nearby = jnp.maximum(jnp.pad(steps, (0, 1)), jnp.pad(steps, (1, 0)))
+        lost = jnp.sum(jnp.where(merged, listing.probability.failed * nearby, 0.0)) / 4
         return lost + course.error / jnp.minimum(sigma_at(truth, theta, pieces.conditions), 1.0)
 
     return Outcomes(evaluate, error)

@@ -16,7 +16,7 @@ from jaxalt.analysis.maximum import Frame, climb
 from jaxalt.design.criteria import Goal, Verdict
 from jaxalt.design.evaluation import insist, refined
 from jaxalt.design.expectation import Expectation, outcomes, status_of
-from jaxalt.design.outcomes import Listing, Outcomes, scores
+from jaxalt.design.outcomes import Listing, Outcomes, scores, turned
 from jaxalt.design.plan import Plan, check_values, match
 from jaxalt.display import Displayed, Table, plain
 from jaxalt.errors import EstimationError, InputError
@@ -46,13 +46,17 @@ class _Truth(NamedTuple):
     def mean(self, model: Model, theta: Array, of: Any = lambda loglik, log_w: loglik) -> Array:
         total = jnp.asarray(0.0)
         for share, scheme, listing in zip(self.plan.shares, *self[1:], strict=True):
-            values = of(*scheme.evaluate(model, theta, listing.live)[:2])
-            total += share * jnp.sum(listing.probability * jnp.where(listing.live, values, 0.0))
+            values = jax.tree.map(of, *scheme.evaluate(model, theta, listing.live)[:2])
+            total += share * listing.mean(
+                lambda live, v: jnp.where(live, v, 0.0), listing.live, values
+            )
         return total
 
     def expectation(self, model: Model, theta: Array) -> Expectation:
         pairs = zip(self.schemes, self.listings, strict=True)
-        return Expectation(*self, [scores(s.evaluate, model, theta, listed.live)[0] for s, listed in pairs])
+        return Expectation(
+            *self, [scores(s.evaluate, model, theta, listed.live)[0] for s, listed in pairs]
+        )
 
 
 def _first_frame(truth: _Truth, model: Model) -> Frame:
@@ -137,9 +141,9 @@ def _analyse(
     )
     variance = jnp.asarray(0.0)
     for share, listing, slopes in zip(plan.shares, truth.listings, expectation.scores, strict=True):
-        effect = jnp.sum(direction[:, None] * slopes, axis=0)
-        variance += share * jnp.sum(
-            listing.probability * (effect - jnp.sum(listing.probability * effect)) ** 2
+        effect = turned(direction[None], slopes)
+        variance += (
+            share * (listing.mean(jnp.square, effect) - listing.mean(jnp.asarray, effect) ** 2)[0]
         )
     bias, error = (
         quantity.value(assumed, limit) - quantity.value(model, theta),

@@ -22,7 +22,7 @@ from jaxalt.numerics.pytree import Array, is_concrete, pytree, replace, static
 from jaxalt.numerics.status import Status
 
 # A search's nodes, counted so that a CPU takes one search at a time: their lengths differ.
-_NODES_IN_A_SEARCH = 1 << 15
+_NODES_IN_A_SEARCH = 1 << 18
 
 
 @pytree
@@ -34,7 +34,7 @@ class _Job:
 
 
 def _search(job: _Job, point: tuple[dict[str, Array], Array]) -> tuple[Any, ...]:
-    problem = replace(job.problem, fixed=point[0], theta=point[1])
+    problem = replace(job.problem, fixed=job.problem.fixed | point[0], theta=point[1])
     solution = solve(problem, job.points, most_steps(problem), job.starts, job.resolution)
     return *answer(problem, solution, job.resolution), solution
 

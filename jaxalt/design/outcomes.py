@@ -1,5 +1,6 @@
 """What can happen to one unit of a group, as a finite list with probabilities."""
 
+import functools
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -11,6 +12,7 @@ from jaxalt.design.plan import Group
 from jaxalt.model.laws import Law
 from jaxalt.model.model import Model
 from jaxalt.model.pieces import Pieces, horizon, sigma_at
+from jaxalt.numerics.linalg import matmul, sum_last
 from jaxalt.numerics.pytree import Array
 
 # Outcomes further out in either tail are left out, so that no derivative overflows.
@@ -19,39 +21,68 @@ _LEAST_PROBABILITY = 1e-60
 _LAST_SURVIVORS = 1e-20
 
 
-class Listing(NamedTuple):
-    """The outcomes under the true model. The last one is survival to the end."""
+class Split(NamedTuple):
+    """A value for each way to fail, in any shape, and one for survival to the end.
 
-    probability: Array
-    live: Array  # False for an outcome that is left out
-    time: Array  # on test
-    # What a scheme needs to estimate its own error.
-    detail: tuple[Array, ...] = ()
+    They are kept apart because joining them would stop XLA from vectorising the first.
+    """
+
+    failed: Array
+    survived: Array
+
+
+class Listing(NamedTuple):
+    """The outcomes under the true model."""
+
+    probability: Split
+    live: Split  # False for an outcome that is left out
+    time: Split  # on test
+    detail: tuple[Array, ...] = ()  # what a scheme needs to estimate its own error
+
+    def mean(self, function: Callable[..., Array], *values: Split) -> Array:
+        """The expectation of `function` of `values`. Its result may have leading axes."""
+        total: Array = 0.0
+        for probability, *parts in zip(self.probability, *values, strict=True):
+            terms = function(*parts)
+            terms *= jnp.expand_dims(probability, range(terms.ndim - probability.ndim))
+            total += sum_last(terms, probability.ndim)
+        return total
+
+    def gram(self, slopes: Split) -> Array:
+        return self.mean(lambda rows: rows[:, None] * rows[None], slopes)
+
+    def leverage(self, slopes: Split) -> Split:
+        """How much each outcome counts, for whitened scores. In all, the number of parameters."""
+        return jax.tree.map(lambda p, rows: p * jnp.sum(rows**2, axis=0), self.probability, slopes)
+
+
+def turned(basis: Array, slopes: Split) -> Split:
+    return jax.tree.map(functools.partial(matmul, basis), slopes)
 
 
 # (model, theta, live) -> each outcome's log-likelihood and log exposure, and their listing.
 # With `live` None, the model must be the true one.
-Evaluate = Callable[[Model, Array, Array | None], tuple[Array, Array, Listing]]
+Evaluate = Callable[[Model, Array, Split | None], tuple[Split, Split, Listing]]
 
 
 class Outcomes(NamedTuple):
     """A scheme of outcomes, fitted to the true model."""
 
     evaluate: Evaluate
-    # (listing, whitened scores) -> a bound on the relative error of any variance.
-    error: Callable[[Listing, Array], Array]
+    # (listing, whitened scores) -> an estimate of the relative error of any variance.
+    error: Callable[[Listing, Split], Array]
 
 
 def scores(
-    evaluate: Evaluate, model: Model, theta: Array, live: Array | None
-) -> tuple[Array, Listing]:
-    """Each outcome's gradient in theta, as [parameter, outcome]."""
+    evaluate: Evaluate, model: Model, theta: Array, live: Split | None
+) -> tuple[Split, Listing]:
+    """Each outcome's gradient in theta, on a new first axis."""
 
-    def loglik(theta: Array) -> tuple[Array, Listing]:
+    def loglik(theta: Array) -> tuple[Split, Listing]:
         values, _, listing = evaluate(model, theta, live)
         return values, listing
 
-    def along(direction: Array) -> tuple[Array, Listing]:
+    def along(direction: Array) -> tuple[Split, Listing]:
         return jax.jvp(loglik, (theta,), (direction,), has_aux=True)[1:]
 
     return jax.vmap(along, out_axes=(0, None))(jnp.eye(len(theta)))
@@ -74,7 +105,9 @@ def run_time(model: Model, theta: Array, group: Group, bounded: bool = False) ->
     return Pieces.cut(group.stress, end)
 
 
-def unfinished(group: Group, listing: Listing, leverage: Array) -> Array:
+def unfinished(group: Group, listing: Listing, slopes: Split) -> Array:
     """The error from cutting short a test that should have run to failure."""
     is_cut = (group.end == jnp.inf) & (group.inspect is None or group.inspect.ndim == 0)
-    return jnp.where(is_cut, 1e3 * listing.probability[-1] * (1 + leverage[-1]), 0.0)
+    return jnp.where(
+        is_cut, 1e3 * (listing.probability.survived + listing.leverage(slopes).survived), 0.0
+    )

@@ -32,6 +32,7 @@ class Pattern:
     """A function from design variables to a plan, with the bounds that `ja.optimize` defaults to.
 
     Like any pattern, `build` takes `x`, or `(x, model, theta)` if it needs the planning values.
+    `integer`, `constraints` and `fixed` are added to those of a search.
 
     >>> def one_ramp(x):
     ...     return ja.Plan(ja.Group({"kv": ja.Ramp(0, x["rate"], cap=40)}, end=2400))
@@ -42,16 +43,18 @@ class Pattern:
     bounds: Mapping[str, Any]
     integer: tuple[str, ...] = dataclasses.field(default=(), kw_only=True)
     constraints: tuple[Restriction, ...] = dataclasses.field(default=(), kw_only=True)
+    fixed: Mapping[str, Any] = dataclasses.field(default_factory=dict, kw_only=True)
 
     def __call__(self, x: Mapping[str, Any], model: Model | None = None, theta: Any = None) -> Plan:
-        if not _wants_model(self.build):
+        x = {**self.fixed, **x}
+        if not needs_model(self.build):
             return self.build(x)
         if model is None or theta is None:
             raise InputError("This pattern needs the planning values: pattern(x, model, theta).")
         return self.build(x, model, model.parameters(theta))
 
 
-def _wants_model(function: Callable[..., Plan]) -> bool:
+def needs_model(function: Callable[..., Plan]) -> bool:
     try:
         inspect.signature(function).bind(None)
     except TypeError:
@@ -69,13 +72,16 @@ def trace_pattern(
         raise InputError(
             f"A pattern is a function from design variables to a plan, not {pattern!r}."
         )
-    build = pattern.build if isinstance(pattern, Pattern) else pattern
-    wants_model = _wants_model(build)
+    build, defaults = (
+        (pattern.build, pattern.fixed) if isinstance(pattern, Pattern) else (pattern, {})
+    )
+    wants_model = needs_model(build)
     if model.unbound and not wants_model:
-        plan = build(example)
+        plan = build({**defaults, **example})
         model = bind_levels(model, (group.stress for group in getattr(plan, "groups", ())))
 
     def make(x: dict[str, Array], theta: Array) -> Plan:
+        x |= {name: value for name, value in defaults.items() if name not in x}
         plan = build(x, model, theta) if wants_model else build(x)
         match(model, plan, *getattr(goal, "models", ()))
         return plan
@@ -118,10 +124,11 @@ class Problem:
     ) -> "Problem":
         integer = [integer] if isinstance(integer, str) else list(integer)
         constraints = [constraints] if isinstance(constraints, Restriction) else list(constraints)
-        fixed = {name: floats(value, name, 0) for name, value in (fixed or {}).items()}
+        fixed = dict(fixed or {})
         if isinstance(pattern, Pattern):
-            for name in {*(bounds or {})} - {*pattern.bounds}:
-                raise unknown("design variable", name, pattern.bounds)
+            for name in {*(bounds or {})} - {*pattern.bounds, *pattern.fixed}:
+                raise unknown("design variable", name, [*pattern.bounds, *pattern.fixed])
+            fixed = {n: v for n, v in pattern.fixed.items() if n not in (bounds or {})} | fixed
             bounds = {n: b for n, b in pattern.bounds.items() if n not in fixed} | {
                 **(bounds or {})
             }
@@ -129,6 +136,7 @@ class Problem:
             constraints += pattern.constraints
         if not isinstance(bounds, Mapping):
             raise InputError("Give bounds: a dict from each design variable to (low, high).")
+        fixed = {name: floats(value, name, 0) for name, value in fixed.items()}
         ends = {name: interval(given, name) for name, given in bounds.items()}
         for name, value in fixed.items():
             require(value == value, f"The fixed value of {name} cannot be {{}}.", value)

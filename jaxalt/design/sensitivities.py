@@ -80,7 +80,9 @@ def _moving(problem: Problem, u: Array) -> Any:
     leaves, structure = jax.tree.flatten((x, theta))
     rng = np.random.default_rng(0)
     change = jax.tree.unflatten(structure, [rng.uniform(1, 2, leaf.shape) for leaf in leaves])
-    return [moved != 0 for moved in jax.tree.leaves(jax.jvp(problem.pattern, (x, theta), change)[1])]
+    return [
+        moved != 0 for moved in jax.tree.leaves(jax.jvp(problem.pattern, (x, theta), change)[1])
+    ]
 
 
 def _plan_numbers(best: Optimum) -> Iterator[_Input]:

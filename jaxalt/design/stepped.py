@@ -6,7 +6,7 @@ follow the mass however narrow or singular the density is in time.
 
 import jax.numpy as jnp
 
-from jaxalt.design.outcomes import Listing, Outcomes, tail_limits
+from jaxalt.design.outcomes import Listing, Outcomes, Split, tail_limits
 from jaxalt.model.likelihood import log_density, log_survival
 from jaxalt.model.model import Model
 from jaxalt.model.pieces import Pieces, sigma_at
@@ -48,12 +48,12 @@ def outcomes(truth: Model, theta: Array, pieces: Pieces, resolution: int) -> Out
     )
     within = jnp.exp(jnp.where(runs, node - true_rate[:, None], 0.0)) * (1 - earlier)
     listing = Listing(
-        jnp.append(jnp.where(runs, mass * rule.weights[None], 0.0), alive[-1]),
-        jnp.append(jnp.broadcast_to(runs, node.shape), ends_inside),
-        jnp.append(pieces.start[:, None] + within, pieces.end),
+        Split(jnp.where(runs, mass * rule.weights[None], 0.0), alive[-1]),
+        Split(runs, ends_inside),
+        Split(pieces.start[:, None] + within, pieces.end),
     )
 
-    def evaluate(model: Model, theta: Array, _: Array | None) -> tuple[Array, Array, Listing]:
+    def evaluate(model: Model, theta: Array, _: Split | None) -> tuple[Split, Split, Listing]:
         log_rate, total = _exposure(pieces, model, theta)
         faster = (log_rate - true_rate)[:, None]
         if len(total) > 1:
@@ -62,10 +62,9 @@ def outcomes(truth: Model, theta: Array, pieces: Pieces, resolution: int) -> Out
         log_w, sigma = node + faster, sigma_at(model, theta, pieces.conditions)
         failures = log_density(model.law, sigma, log_w, log_rate[:, None], runs)
         survival = log_survival(model.law, total[-1] / sigma, ends_inside)
-        return jnp.append(failures, survival), jnp.append(log_w, total[-1]), listing
+        return Split(failures, survival), Split(log_w, total[-1]), listing
 
-    def error(listing: Listing, scores: Array) -> Array:
-        leverage = listing.probability * jnp.sum(scores**2, axis=0)
-        return jnp.sum(rule.error(leverage[:-1].reshape(node.shape)))
+    def error(listing: Listing, slopes: Split) -> Array:
+        return jnp.sum(rule.error(listing.leverage(slopes).failed))
 
     return Outcomes(evaluate, error)

@@ -24,8 +24,8 @@ from jaxalt.numerics.status import Status
 from jaxalt.numerics.store import Store
 from jaxalt.version import __version__
 
-# About how many quadrature nodes a plan has, by resolution.
-_NODES = (128, 1024, 8192, 65536, 1 << 19)
+# About how many quadrature nodes a plan visits, by resolution.
+_NODES = (128, 1 << 13, 1 << 16, 1 << 18, 1 << 18)
 _SPOT_CHECKS = 64
 
 
@@ -57,8 +57,7 @@ def _evaluate(
             len(todo),
             batching.block_size(_NODES[level] * job.goal.cost),
         )
-        # The coarse mesh has no say on a plan that it finds wanting.
-        unsettled = status[todo] != Status.OK if level == 0 else status[todo] == Status.INACCURATE
+        unsettled = status[todo] == Status.INACCURATE
         advance(int(np.sum(~unsettled)) if level < levels[-1] else len(todo))
         todo = todo[unsettled]
         if not len(todo):
@@ -131,7 +130,7 @@ def sweep(
     goal: Any,
     x: Mapping[str, Any],
     *,
-    chunk: int = 1 << 16,
+    chunk: int = 1 << 18,
     out: str | os.PathLike[str] | None = None,
     resolution: int | None = None,
 ) -> Array:

@@ -12,7 +12,7 @@ from jaxalt.design import constraints as limits, patterns
 from jaxalt.design.criteria import Goal
 from jaxalt.design.freeform import optimize_profile
 from jaxalt.design.optimum import Optimum, optimize
-from jaxalt.design.patterns.parts import Ready, Variables, count, positive_span
+from jaxalt.design.patterns.parts import Variables, count, positive_span
 from jaxalt.design.plan import Group, Plan
 from jaxalt.design.problem import Pattern
 from jaxalt.errors import InputError, unknown
@@ -66,7 +66,7 @@ def _read_constraints(section: Section, units: int | None) -> list[limits.Restri
     return found
 
 
-def _given(groups: list[tuple[Group, bool]], end: Any) -> Ready:
+def _given(groups: list[tuple[Group, bool]], end: Any) -> Pattern:
     """A plan to evaluate. Each group comes with whether it has an end of its own."""
 
     def build(x: Variables) -> Plan:
@@ -77,9 +77,9 @@ def _given(groups: list[tuple[Group, bool]], end: Any) -> Ready:
         )
 
     if np.ndim(end):
-        return Ready(build, {"end": positive_span(end, "end")})
+        return Pattern(build, {"end": positive_span(end, "end")})
     build({})  # checks the end and the shares
-    return Ready(build, {}, fixed={} if end in (None, np.inf) else {"end": float(end)})
+    return Pattern(build, {}, fixed={} if end in (None, np.inf) else {"end": float(end)})
 
 
 def _read_groups(section: Section) -> list[tuple[Group, bool]]:
@@ -109,7 +109,7 @@ class Search:
         pattern = self.pattern(end)
         if pattern is None:
             return optimize_profile(model, theta, goal, end=end, **self.options)
-        return optimize(model, theta, pattern, goal, fixed=pattern.fixed, **self.options)
+        return optimize(model, theta, pattern, goal, **self.options)
 
 
 def _end(section: Section, length: list[float] | None) -> Any:

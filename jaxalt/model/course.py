@@ -22,10 +22,11 @@ _TOLERANCE = 1e-10
 
 
 def first_mesh(pieces: Pieces) -> Mesh:
-    """Where refinement starts. Only a curve can hide detail, so only a curve gets many panels."""
+    """Where refinement starts. A curve can hide detail anywhere, and a ramp only near its start."""
     count = len(pieces.start)
     if all(stress.is_monotone for stress in varying(pieces.conditions).values()):
-        return Mesh.of([[]] * count)
+        later = (0.05, 0.25) if count <= 8 else ()
+        return Mesh.of([(1e-7, 1e-4, 0.01, 0.06, 0.25, 0.5), *[later] * (count - 1)])
     panels = max(1, 32 // count)
     return Mesh.of([np.arange(1, panels) / panels] * count)
 
@@ -33,7 +34,7 @@ def first_mesh(pieces: Pieces) -> Mesh:
 def spare_panels(pieces: Pieces, resolution: int) -> int:
     """How many panels refinement may add."""
     is_monotone = all(stress.is_monotone for stress in varying(pieces.conditions).values())
-    return ((58 if is_monotone else 220) + 2 * len(pieces.start)) * 8 ** max(resolution - 1, 0)
+    return ((50 if is_monotone else 220) + 2 * len(pieces.start)) * 8 ** max(resolution - 1, 0)
 
 
 @pytree

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 def log_density(law: Law, sigma: Array, log_w: Array, log_rate: Array, mask: Array) -> Array:
     """log f(t) where `mask` holds, and 0 elsewhere."""
-    z = jnp.where(mask, log_w, 0.0) / sigma
+    z = jnp.where(mask, log_w, 0.0) * (1 / sigma)
     return jnp.where(mask, law.logpdf(z) + log_rate - log_w - jnp.log(sigma), 0.0)
 
 
@@ -77,7 +77,7 @@ class Rows:
         log_rate = functools.partial(model.log_rate, theta)
         log_w = self.time.log_exposure(log_rate, totals)
         result = log_density(law, sigma, log_w, log_rate(self.time.features), self.exact)
-        result += log_survival(law, log_w / sigma, self.survived)
+        result += log_survival(law, log_w * (1 / sigma), self.survived)
         if self.lower is not None:
             low = self.lower.reading.log_exposure(log_rate, totals) / sigma
             result += log_between(law, low, log_w / sigma, self.lower.mask, self.between)

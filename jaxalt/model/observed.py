@@ -38,6 +38,10 @@ class Observed:
         count = xp.concatenate([self.count, xp.zeros(extra)])
         return replace(rows, histories=self.histories, count=count)
 
+    def take(self, rows: Array | slice) -> "Observed":
+        picked = jax.tree.map(lambda column: column[rows], replace(self, histories=None))
+        return replace(picked, histories=self.histories)
+
 
 def bucket(size: int, least: int) -> int:
     """The size to pad to, so that data sets of similar size share compiled code."""

@@ -22,8 +22,10 @@ from jaxalt.numerics.kernel import jit
 # function(shared, one element) -> a tree of arrays
 Function = Callable[[Any, Any], Any]
 
-# A block should fit a processor's cache, but fill an accelerator.
-_ELEMENTS_PER_BLOCK = {"cpu": 1 << 15}
+# A block should outweigh the cost of a call, and on an accelerator it should fill the device.
+_ELEMENTS_PER_BLOCK = {"cpu": 1 << 18}
+# A processor takes a block in this many slices, each of which fits its cache.
+_SLICES = {"cpu": 16}
 _ELEMENTS_PER_ACCELERATOR_BLOCK = 1 << 22
 
 
@@ -41,7 +43,11 @@ def _mesh() -> Mesh:
 @functools.cache
 def batched(function: Function) -> Callable[[Any, Any], Any]:
     """`function`, compiled over a leading axis of its second argument, split across devices."""
-    mapped = jax.vmap(function, in_axes=(None, 0))
+
+    def mapped(shared: Any, items: Any) -> Any:
+        size = len(jax.tree.leaves(items)[0]) // _SLICES.get(jax.default_backend(), 1)
+        return jax.lax.map(functools.partial(function, shared), items, batch_size=size or None)
+
     if jax.device_count() == 1:
         return jit(mapped)
     whole, split = PartitionSpec(), PartitionSpec("items")
@@ -83,8 +89,10 @@ def run(
         result = compiled(shared, inputs if alone else _place(inputs, PartitionSpec("items")))
         return jax.tree.map(lambda leaf: np.asarray(leaf)[: count - first], result)
 
-    results = None
-    for first, part in zip(range(0, count, step), _in_turn(compute, count, step), strict=True):
+    # Work that spans devices must be launched in the same order on each.
+    results, firsts = None, range(0, count, step)
+    parts = on_each_core(compute, firsts) if alone else map(compute, firsts)
+    for first, part in zip(firsts, parts, strict=True):
         if results is None:
             results = jax.tree.map(lambda a: np.empty((count, *a.shape[1:]), a.dtype), part)
         for target, values in zip(jax.tree.leaves(results), jax.tree.leaves(part), strict=True):
@@ -93,17 +101,13 @@ def run(
     return results
 
 
-def _in_turn(compute: Callable[[int], Any], count: int, step: int) -> Iterator[Any]:
-    """Results in order. A lone CPU device gets a block for each core, as XLA would use one."""
-    yield compute(0)  # compiles
-    firsts = range(step, count, step)
-    if jax.device_count() > 1 or jax.default_backend() != "cpu":
-        yield from map(compute, firsts)
-        return
+def on_each_core(compute: Callable[[int], Any], firsts: range) -> Iterator[Any]:
+    """Results in order. XLA gives a small program one core, so several are run at once."""
+    yield compute(firsts[0])  # compiles
     cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
     pending: collections.deque[Future[Any]] = collections.deque()
     with ThreadPoolExecutor(cores) as pool:
-        for first in firsts:
+        for first in firsts[1:]:
             pending.append(pool.submit(compute, first))
             if len(pending) > 4 * cores:
                 yield pending.popleft().result()

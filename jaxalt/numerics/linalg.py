@@ -4,6 +4,7 @@ LAPACK calls cost more than the arithmetic when a batch holds thousands of 3 by 
 answer NaN where these functions report a pivot.
 """
 
+import functools
 from collections.abc import Callable
 
 import jax
@@ -12,17 +13,25 @@ from jax import lax
 
 from jaxalt.numerics.pytree import Array
 
+# Up to this many terms, XLA vectorises a sum better if it is written out.
+_MOST_UNROLLED = 8
+
 PivotRule = Callable[[Array, Array, Array], Array]
 
 
 def matmul(a: Array, b: Array) -> Array:
     """`a @ b` for a small matrix `a`, as a sum that XLA fuses with its neighbours."""
-    return jnp.sum(a.reshape(a.shape + (1,) * (b.ndim - 1)) * b[None], axis=1)
+    a = a.reshape(a.shape + (1,) * (b.ndim - 1))
+    if b.ndim > 2 and len(b) <= _MOST_UNROLLED:
+        return sum((a[:, k] * b[k][None] for k in range(1, len(b))), a[:, 0] * b[0][None])
+    return jnp.sum(a * b[None], axis=1)
 
 
-def gram(rows: Array, weights: Array) -> Array:
-    """The weighted products of each pair of a few long rows."""
-    return jnp.sum(rows[:, None] * (rows * weights[None])[None], axis=-1)
+def sum_last(terms: Array, axes: int) -> Array:
+    """The sum over some last axes."""
+    if axes == 2 and terms.shape[-2] <= _MOST_UNROLLED:
+        terms, axes = functools.reduce(jnp.add, jnp.unstack(terms, axis=-2)), 1
+    return jnp.sum(terms, axis=tuple(range(-axes, 0)))
 
 
 def eliminate(matrix: Array, rule: PivotRule | None = None) -> tuple[Array, Array, Array]:
@@ -47,7 +56,7 @@ def eliminate(matrix: Array, rule: PivotRule | None = None) -> tuple[Array, Arra
         )
 
     start = (matrix, jnp.eye(size), jnp.zeros(size), jnp.zeros(size))
-    return lax.fori_loop(0, size, sweep, start)[1:]
+    return lax.fori_loop(0, size, sweep, start, unroll=size <= 4)[1:]
 
 
 def whiten(matrix: Array, ridge: float) -> tuple[Array, Array]:

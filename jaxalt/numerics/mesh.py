@@ -66,7 +66,7 @@ def refine(mesh: Mesh, excess: Callable[[Mesh], Array], spare: int) -> Mesh:
         error = excess(mesh)
         room = (mesh.high > _SMALLEST_FRACTION) & (mesh.high - mesh.low > 1e-14 * mesh.high)
         error = jnp.where(room, error, 0.0)
-        wanted = error > jnp.maximum(1.0, 1e-4 * jnp.max(error))
+        wanted = error > jnp.maximum(1.0, 1e-6 * jnp.max(error))
         granted = jnp.minimum(jnp.cumsum(wanted), capacity - used)
         halved = jnp.diff(granted, prepend=0) > 0
         # Next to zero, square the fraction: a few splits then reach any scale.

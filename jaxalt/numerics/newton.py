@@ -14,7 +14,7 @@ from jaxalt.numerics.status import Status
 _RUNNING = -1
 _FIRST_RADIUS = 2.0
 # A step this short, in variables of unit scale, leaves an error of about its square.
-_LAST_STEP = 1e-6
+LAST_STEP = 1e-6
 # Curvature under this, relative to the diagonal or to 1, is rounding error.
 _LEAST_CURVATURE = 1e-11
 # After this many steps in a row that move without gaining, the function has no maximum.
@@ -85,9 +85,9 @@ def maximise(
         gain = jnp.sum(step * here.gradient)
         idle = jnp.where(jnp.where(accept, gain, expected) < noise, state.idle + 1, 0)
         ahead = jnp.max(jnp.abs(step))
-        done = accept & curved & (ahead < _LAST_STEP) & (gain < noise)
+        done = accept & curved & (ahead < LAST_STEP) & (gain < noise)
         if confirm:
-            done &= (taken < _LAST_STEP) | (ahead < 1e-10)
+            done &= (taken < LAST_STEP) | (ahead < 1e-10)
         level = jnp.where(accept, gain, state.gain) < 1e3 * noise
         ended = jnp.where(level, Status.NO_MAXIMUM, Status.NOT_CONVERGED)
         status = jnp.where((idle >= _IDLE_STEPS) | (state.steps >= most_steps), ended, _RUNNING)

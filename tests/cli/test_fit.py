@@ -26,7 +26,9 @@ def as_json(capsys, *words):
 def test_the_cable_as_strict_json(capsys):
     files = [str(FOLDER / "cable.csv"), "--profile", str(FOLDER / "cable.profile.csv")]
     asked = ["--at", "kv=12", "--at", "mils=30", "--quantile", "0.01", "--side", "lower"]
-    found = as_json(capsys, "fit", *files, "--dist", "weibull", "--formula", "log(1000*kv/mils)", *asked)
+    found = as_json(
+        capsys, "fit", *files, "--dist", "weibull", "--formula", "log(1000*kv/mils)", *asked
+    )
     assert (found["format"], found["units"], found["failures"]) == (1, 21, 15)
     assert found["names"] == ["intercept", "log(1000*kv/mils)", "sigma"] and len(found["se"]) == 3
     np.testing.assert_allclose([found["loglik"], found["theta"][1]], [-104.253233, -19.9459], 1e-6)
@@ -37,7 +39,9 @@ def test_the_cable_as_strict_json(capsys):
 def test_text_says_what_was_read_and_answers(capsys):
     assert main([*CLASS_B, "--at", "temp_c=130", "--time", "20000", "--fix", "sigma=0.5"]) == 0
     printed = capsys.readouterr()
-    assert "40 units: 17 failed, 23 censored" in printed.out and "reliability at 20000" in printed.out
+    assert (
+        "40 units: 17 failed, 23 censored" in printed.out and "reliability at 20000" in printed.out
+    )
     assert "Fixed, not estimated: sigma" in printed.out and not printed.err
 
 

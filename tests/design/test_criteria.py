@@ -30,7 +30,9 @@ def test_variances_by_the_delta_method(cov):
     np.testing.assert_allclose(value(lambda theta: 1 / theta[2]), cov[2, 2] / 0.5**4)
     b10 = np.exp(POWER_THETA @ [1, np.log(20), np.log(-np.log(0.9))])
     density = -0.9 * np.log(0.9) / 0.5
-    np.testing.assert_allclose(value(ja.FailureProbability(b10, {"kv": 20})), density**2 * value(B10))
+    np.testing.assert_allclose(
+        value(ja.FailureProbability(b10, {"kv": 20})), density**2 * value(B10)
+    )
 
 
 def test_averages_and_the_worst_case(cov):
@@ -40,7 +42,9 @@ def test_averages_and_the_worst_case(cov):
     np.testing.assert_allclose(value(ja.RegionAverage(0.1, {"kv": (15, 25)})), region, rtol=1e-8)
     draws = [[*POWER_THETA[:2], sigma] for sigma in (0.3, 0.5, 0.7)]
     each = [value(B10, theta) for theta in draws]
-    np.testing.assert_allclose(value(ja.Average(B10, draws, weights=[1, 2, 1])), np.dot(each, [0.25, 0.5, 0.25]))
+    np.testing.assert_allclose(
+        value(ja.Average(B10, draws, weights=[1, 2, 1])), np.dot(each, [0.25, 0.5, 0.25])
+    )
     np.testing.assert_allclose(value(ja.WorstCase(B10, {"sigma": (0.3, 0.7)})), max(each))
 
 
@@ -54,7 +58,9 @@ def test_a_finished_test_adds_its_information(cov):
 def test_planning_values_give_back_their_guesses():
     model = ja.Model("weibull", "eyring_c(temp) + log(kv)")
     guesses = [(0.01, {"temp": 50, "kv": 10}), (0.6, {"temp": 90, "kv": 20})]
-    a, energy, b, sigma = ja.planning_values(model, guesses, time=[900, 300], shape=2, activation_energy=0.7)
+    a, energy, b, sigma = ja.planning_values(
+        model, guesses, time=[900, 300], shape=2, activation_energy=0.7
+    )
     for (p, at), time in zip(guesses, [900, 300], strict=True):
         kelvin = at["temp"] + 273.15
         scale = np.exp(a + energy * 11604.518 / kelvin) / kelvin * at["kv"] ** b
@@ -99,7 +105,9 @@ def test_rounding_takes_the_better_neighbour():
 def test_the_equivalence_bound_is_one_at_the_optimum_and_safe_elsewhere():
     best = two_levels({"low": 31.904, "share": 0.686})
     poor = two_levels({"low": 28, "share": 0.5})
-    good, bad = (ja.equivalence(POWER, POWER_THETA, p, B10, stress={"kv": (20, 40)}) for p in (best, poor))
+    good, bad = (
+        ja.equivalence(POWER, POWER_THETA, p, B10, stress={"kv": (20, 40)}) for p in (best, poor)
+    )
     assert good.efficiency > 0.995
     assert 0 < bad.efficiency < value(B10, plan=best) / value(B10, plan=poor) < 0.9
     assert 28 < bad.best_addition["kv"] < 40

@@ -31,7 +31,11 @@ def step_path(levels, changes):
 
 def sine_path(period, mean=30.0, amplitude=6.0):
     curve = ja.Curve(lambda t: mean + amplitude * jnp.sin(2 * jnp.pi * t / period))
-    return curve, lambda t: mean + amplitude * np.sin(2 * np.pi * t / period), np.arange(0, 2400, period)
+    return (
+        curve,
+        lambda t: mean + amplitude * np.sin(2 * np.pi * t / period),
+        np.arange(0, 2400, period),
+    )
 
 
 AWKWARD = {
@@ -39,7 +43,12 @@ AWKWARD = {
     "narrow life on a ramp": (ramp_path(14, 0.02), 9, 0.03, None),
     "a root of the stress, from zero": (ramp_path(0, 0.1), 0.4, 1.0, None),
     "a steep ramp": (ramp_path(5, 0.02), 40, 1.0, None),
-    "a ramp down to zero": ((ja.Ramp(40, -1 / 60), lambda t: max(40 - t / 60, 1e-9), []), 0.7, 1, None),
+    "a ramp down to zero": (
+        (ja.Ramp(40, -1 / 60), lambda t: max(40 - t / 60, 1e-9), []),
+        0.7,
+        1,
+        None,
+    ),
     "a brief first step": (step_path([40, 25, 40], [1e-3, 2000]), 9, 4.0, None),
     "a step that few outlive": (step_path([40, 30, 20], [1500, 1700]), 9, 0.5, None),
     "forty cycles": (sine_path(60.0), 9, 0.5, None),
@@ -85,7 +94,9 @@ def test_a_nearly_singular_ramp_against_forty_digits():
         edges = [0, 1e-2, 1, 30, 200, 700, 1500, 2400]
         for low, high in itertools.pairwise(map(mpmath.mpf, edges)):
             for x, weight in rule:
-                matrix += outer(log_density, low + (high - low) * (x + 1) / 2) * weight * (high - low) / 2
+                matrix += (
+                    outer(log_density, low + (high - low) * (x + 1) / 2) * weight * (high - low) / 2
+                )
         slope = mpmath.matrix([1, np.log(20), np.log(-np.log(0.9))])
         wanted = float((slope.T * mpmath.lu_solve(matrix, slope))[0])
     found = ja.variance(POWER, POWER_THETA, one_group(ja.Ramp(8, 0.011, cap=40)), B10, resolution=1)
@@ -100,10 +111,12 @@ def test_information_is_the_plain_hessian_of_the_expected_loglik():
         scheme = expectation.outcomes(POWER, truth, plan.groups[0], 1)
         listing = scheme.evaluate(POWER, truth, None)[2]
         return -jax.hessian(
-            lambda theta: listing.probability @ scheme.evaluate(POWER, theta, listing.live)[0]
+            lambda theta: listing.mean(jnp.asarray, scheme.evaluate(POWER, theta, listing.live)[0])
         )(truth)
 
-    np.testing.assert_allclose(ja.information(POWER, POWER_THETA, plan), plain(POWER_THETA), rtol=1e-8)
+    np.testing.assert_allclose(
+        ja.information(POWER, POWER_THETA, plan), plain(POWER_THETA), rtol=1e-8
+    )
 
 
 def test_a_complete_sample_has_the_textbook_information_with_sigma_varying():
@@ -169,7 +182,10 @@ def test_accuracy_out_of_reach_is_said():
 
 def test_an_undeclared_jump_is_found_and_gives_the_value_of_the_step():
     curve = ja.Curve(lambda t: jnp.where(t < 1234.5, 31.0, 40.0))
-    values = [ja.variance(POWER, POWER_THETA, one_group(s), B10) for s in (curve, ja.Steps([31, 40], [1234.5]))]
+    values = [
+        ja.variance(POWER, POWER_THETA, one_group(s), B10)
+        for s in (curve, ja.Steps([31, 40], [1234.5]))
+    ]
     np.testing.assert_allclose(*values, rtol=1e-7)
 
 
@@ -230,9 +246,17 @@ class TestTransformations(chex.TestCase):
     @chex.variants(with_jit=True, without_jit=True)
     def test_batched_equals_looped_and_new_numbers_trace_nothing(self):
         chex.clear_trace_counter()
-        batched = self.variant(jax.vmap(chex.assert_max_traces(of_ramp, n=2 - (self.variant.type == chex.ChexVariantType.WITH_JIT))))
+        batched = self.variant(
+            jax.vmap(
+                chex.assert_max_traces(
+                    of_ramp, n=2 - (self.variant.type == chex.ChexVariantType.WITH_JIT)
+                )
+            )
+        )
         for points in (self.points, self.points * 1.01):
-            chex.assert_trees_all_close(batched(points), np.array([*map(of_ramp, points)]), rtol=1e-9)
+            chex.assert_trees_all_close(
+                batched(points), np.array([*map(of_ramp, points)]), rtol=1e-9
+            )
 
     def test_in_a_batch_nothing_raises_and_each_plan_has_its_status(self):
         def assess(changes):
@@ -246,7 +270,9 @@ class TestTransformations(chex.TestCase):
         ja.variance(POWER, POWER_THETA, one_group(sine_path(600.0)[0]), B10)
         plan = one_group(sine_path(500.0, 31.0, 5.0)[0], end=2000)
         with nothing_compiles():
-            ja.variance(ja.Model("weibull", "log(kv)"), [38, -8.7, 0.8], plan, ja.Quantile(0.2, {"kv": 22}))
+            ja.variance(
+                ja.Model("weibull", "log(kv)"), [38, -8.7, 0.8], plan, ja.Quantile(0.2, {"kv": 22})
+            )
 
 
 @pytest.mark.parametrize(

@@ -48,7 +48,9 @@ def test_sensitivity_to_the_numbers_that_a_pattern_fixes():
     )
     wanted = independent.gradient(lambda v: np.log(solve(v).value), numbers, 1e-4) * numbers
     assert set(found.inputs) == {"end", "top", "slow", "fast"}
-    np.testing.assert_allclose([found.elasticities[n] for n in ("end", "top", "slow", "fast")], wanted, 1e-5)
+    np.testing.assert_allclose(
+        [found.elasticities[n] for n in ("end", "top", "slow", "fast")], wanted, 1e-5
+    )
 
 
 @pytest.fixture(scope="module")
@@ -81,7 +83,9 @@ def test_a_rate_limit_is_kept_and_costs_precision():
 
     def hold_then_ramp(hold):
         terms = lambda t: [1, np.clip((t - hold) * 0.005, 0, 1)]  # noqa: E731
-        matrix = independent.information("exponential", DIODE_THETA, terms, 1440, [hold, hold + 200])
+        matrix = independent.information(
+            "exponential", DIODE_THETA, terms, 1440, [hold, hold + 200]
+        )
         return [1, -1.5] @ np.linalg.solve(matrix, [1, -1.5])
 
     assert 16.730081 < best.value <= min(map(hold_then_ramp, [850, 900, 950]))

@@ -9,8 +9,18 @@ import jaxalt as ja
 from tests import independent
 from tests.compiles import nothing_compiles
 from tests.problems import (
-    B10, DIODE, DIODE_MEAN, DIODE_THETA, POWER, POWER_THETA, RAMP_BOUNDS, TWO_LEVEL_BOUNDS,
-    one_group, ramp, simple_step, two_levels,
+    B10,
+    DIODE,
+    DIODE_MEAN,
+    DIODE_THETA,
+    POWER,
+    POWER_THETA,
+    RAMP_BOUNDS,
+    TWO_LEVEL_BOUNDS,
+    one_group,
+    ramp,
+    simple_step,
+    two_levels,
 )
 
 
@@ -31,7 +41,9 @@ def by_slsqp(function, start, constraint):
 def test_new_planning_values_bounds_and_constants_compile_nothing():
     best = ja.optimize(POWER, POWER_THETA, ramp, B10, bounds=RAMP_BOUNDS)
     assert best.converged and best.starts_agree and best.active == {}
-    np.testing.assert_allclose(best.value, ja.variance(POWER, POWER_THETA, best.plan, B10), rtol=1e-8)
+    np.testing.assert_allclose(
+        best.value, ja.variance(POWER, POWER_THETA, best.plan, B10), rtol=1e-8
+    )
     with nothing_compiles():
         other = ja.optimize(
             POWER,
@@ -62,7 +74,7 @@ def closed_form(numbers):
 def test_derivatives_of_an_optimum_inside_and_at_a_bound_in_a_jitted_batch():
     points = np.array([[*DIODE_THETA, 1.5, 5000], [*DIODE_THETA, 1.5, 900], [6, -1, 0.4, 5000]])
     chex.clear_trace_counter()
-    
+
     @chex.assert_max_traces(n=1)
     def both(numbers):
         return (change_point(numbers),) * 2
@@ -80,7 +92,9 @@ def test_a_whole_number_is_found_among_hundreds():
     def pattern(x):
         return simple_step({"change": 7 * x["weeks"]})
 
-    best = ja.optimize(DIODE, DIODE_THETA, pattern, DIODE_MEAN, bounds={"weeks": (0.5, 900)}, integer=["weeks"])
+    best = ja.optimize(
+        DIODE, DIODE_THETA, pattern, DIODE_MEAN, bounds={"weeks": (0.5, 900)}, integer=["weeks"]
+    )
     assert best.x["weeks"] == round(1275.078 / 7) and best.converged
 
 
@@ -101,13 +115,19 @@ def test_an_optimum_at_a_kink_is_found_and_has_no_derivatives():
 
 
 def failures_at_low(v, theta=POWER_THETA):
-    return 100 * v[1] * -np.expm1(-((2400 / np.exp(theta[0] + theta[1] * np.log(v[0]))) ** (1 / theta[2])))
+    return (
+        100
+        * v[1]
+        * -np.expm1(-((2400 / np.exp(theta[0] + theta[1] * np.log(v[0]))) ** (1 / theta[2])))
+    )
 
 
 def test_a_constrained_optimum_and_its_sensitivity():
     def solve(theta, least=38):
         limits = [ja.MinFailures(least, n=100)]
-        return ja.optimize(POWER, theta, two_levels, B10, bounds=TWO_LEVEL_BOUNDS, constraints=limits)
+        return ja.optimize(
+            POWER, theta, two_levels, B10, bounds=TWO_LEVEL_BOUNDS, constraints=limits
+        )
 
     best = solve(POWER_THETA)
     wanted = by_slsqp(two_level_value, [33, 0.6], lambda v: [failures_at_low(v) - 38, 0.62 - v[1]])
@@ -144,7 +164,9 @@ def test_the_limits_of_a_laboratory():
     )
 
     def excess(limit):
-        return float(jax.jit(lambda c: c.excess(x, POWER, POWER_THETA, plan).max())(limit.prepare(x)))
+        return float(
+            jax.jit(lambda c: c.excess(x, POWER, POWER_THETA, plan).max())(limit.prepare(x))
+        )
 
     assert excess(ja.StressRange("kv", 10, 40)) == pytest.approx(0, abs=1e-12)
     assert excess(ja.StressRange("kv", 10, 35)) == pytest.approx(0.2)
@@ -165,7 +187,9 @@ def test_a_budget_trades_units_against_hours():
     def pattern(x):
         return ja.Plan(ja.Group({}, end=x["end"]))
 
-    best = ja.optimize(model, [0.0], pattern, ja.WithinBudget(goal, 1000, **costs), bounds={"end": (0.1, 20)})
+    best = ja.optimize(
+        model, [0.0], pattern, ja.WithinBudget(goal, 1000, **costs), bounds={"end": (0.1, 20)}
+    )
     least = optimize.minimize_scalar(wanted, bounds=(0.1, 9), options={"xatol": 1e-10})
     np.testing.assert_allclose([best.x["end"], best.value], [least.x, least.fun], rtol=1e-6)
     hours = ja.MaxUnitHours(30, n=100).excess({}, model, np.zeros(1), pattern({"end": 0.5}))
@@ -175,7 +199,10 @@ def test_a_budget_trades_units_against_hours():
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
-        ({"bounds": {"start": (39, 0), "rate": (0.01, 0.1)}}, "start are the wrong way round: 39 > 0"),
+        (
+            {"bounds": {"start": (39, 0), "rate": (0.01, 0.1)}},
+            "start are the wrong way round: 39 > 0",
+        ),
         ({"bounds": {"start": (0, np.inf), "rate": (0.01, 0.1)}}, "must be finite"),
         ({"bounds": {"start": (0, 39), "rat": (0.01, 0.1)}}, "'rate'.*'rat'"),
         ({"bounds": RAMP_BOUNDS, "integer": ["steps"]}, "'steps'"),

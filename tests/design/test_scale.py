@@ -11,7 +11,17 @@ import numpy as np
 import pytest
 
 import jaxalt as ja
-from tests.problems import B10, DIODE, DIODE_MEAN, DIODE_THETA, POWER, POWER_THETA, RAMP_BOUNDS, ramp, simple_step
+from tests.problems import (
+    B10,
+    DIODE,
+    DIODE_MEAN,
+    DIODE_THETA,
+    POWER,
+    POWER_THETA,
+    RAMP_BOUNDS,
+    ramp,
+    simple_step,
+)
 
 
 def results():
@@ -20,7 +30,9 @@ def results():
     changes = {"change": np.linspace(100, 4000, 1500)}
     return {
         "sweep": ja.sweep(DIODE, DIODE_THETA, simple_step, DIODE_MEAN, changes, chunk=700),
-        "simulate": ja.simulate(DIODE, DIODE_THETA, plan, DIODE_MEAN, n=60, reps=1500, seed=1).estimates,
+        "simulate": ja.simulate(
+            DIODE, DIODE_THETA, plan, DIODE_MEAN, n=60, reps=1500, seed=1
+        ).estimates,
         "bootstrap": fit.mean_life(method="bootstrap", reps=700).upper,
     }
 

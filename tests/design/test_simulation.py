@@ -11,7 +11,15 @@ LINE, CURVED = ja.Model("exponential", "x"), ja.Model("exponential", "x + I(x**2
 
 
 def test_exponential_estimates_have_their_exact_distribution():
-    tests = ja.simulate(ja.Model("exponential"), [3.0], ja.Plan(ja.Group({})), ja.MeanLife(), n=5, reps=40_000, seed=2)
+    tests = ja.simulate(
+        ja.Model("exponential"),
+        [3.0],
+        ja.Plan(ja.Group({})),
+        ja.MeanLife(),
+        n=5,
+        reps=40_000,
+        seed=2,
+    )
     assert tests.bias == pytest.approx(special.digamma(5) - np.log(5), abs=0.008)
     assert tests.variance == pytest.approx(5 * special.polygamma(1, 5), rel=0.03)
     covered = np.diff(special.gammainc(5, 5 * np.exp(np.array([-1, 1]) * 1.959964 / np.sqrt(5))))[0]
@@ -19,7 +27,9 @@ def test_exponential_estimates_have_their_exact_distribution():
 
 
 def test_tests_without_an_estimate_are_counted():
-    tests = ja.simulate(POWER, POWER_THETA, two_levels({"low": 28, "share": 0.5}), B10, n=40, reps=3000, seed=0)
+    tests = ja.simulate(
+        POWER, POWER_THETA, two_levels({"low": 28, "share": 0.5}), B10, n=40, reps=3000, seed=0
+    )
     none_at_low = np.exp(-20 * (2400 / np.exp(POWER_THETA[0] - 9 * np.log(28))) ** 2)
     assert tests.no_estimate == pytest.approx(none_at_low, abs=0.03)
     assert np.array_equal(np.isnan(tests.estimates), ~tests.converged)
@@ -48,7 +58,9 @@ def test_inspections_are_simulated(inspect):
 def test_the_bias_of_a_straight_line_is_choi_and_yums():
     for share, curvature in [(0.74, 0.2), (0.3, -1.0)]:
         plan = ja.Plan(ja.Group({"x": -1.0}, share=share), ja.Group({"x": 1.0}, share=1 - share))
-        found = ja.misspecification(CURVED, [4, -1, curvature], plan, ja.MeanLife({"x": -2.0}), assumed=LINE)
+        found = ja.misspecification(
+            CURVED, [4, -1, curvature], plan, ja.MeanLife({"x": -2.0}), assumed=LINE
+        )
         np.testing.assert_allclose(found.bias, -3 * curvature, rtol=1e-9)
         np.testing.assert_allclose(found.variance, 2.25 / share + 0.25 / (1 - share), rtol=1e-9)
 
@@ -59,19 +71,25 @@ def test_bias_and_variance_under_a_wrong_law_and_relation_agree_with_simulation(
     found = ja.misspecification(truth, theta, plan, B10, assumed=POWER)
     tests = ja.simulate(truth, theta, plan, B10, assumed=POWER, n=3000, reps=2000, seed=0)
     assert abs(found.bias) > 0.5
-    assert tests.bias == pytest.approx(found.bias, abs=4 * np.sqrt(found.variance / 3000 / 2000) + 2e-3)
+    assert tests.bias == pytest.approx(
+        found.bias, abs=4 * np.sqrt(found.variance / 3000 / 2000) + 2e-3
+    )
     assert tests.variance == pytest.approx(found.variance, rel=0.1)
 
 
 def test_the_plan_of_least_mean_squared_error():
     def pattern(x):
-        return ja.Plan(ja.Group({"x": -1.0}, share=x["p"]), ja.Group({"x": x["top"]}, share=1 - x["p"]))
+        return ja.Plan(
+            ja.Group({"x": -1.0}, share=x["p"]), ja.Group({"x": x["top"]}, share=1 - x["p"])
+        )
 
     def wanted(top):
         xi = 1 / (top + 1)
         return (0.1 * (top + 2)) ** 2 + (1 + 2 * xi) ** 2 / 50
 
     goal = ja.MeanSquaredError(ja.MeanLife({"x": -2.0}), assumed=LINE, n=50)
-    best = ja.optimize(CURVED, [4, -1, 0.1], pattern, goal, bounds={"p": (0.1, 0.9), "top": (-0.5, 3)})
+    best = ja.optimize(
+        CURVED, [4, -1, 0.1], pattern, goal, bounds={"p": (0.1, 0.9), "top": (-0.5, 3)}
+    )
     least = optimize.minimize_scalar(wanted, bounds=(-0.5, 3), options={"xatol": 1e-10})
     np.testing.assert_allclose([best.x["top"], best.value], [least.x, least.fun], rtol=1e-6)

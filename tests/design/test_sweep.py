@@ -8,7 +8,16 @@ import pytest
 
 import jaxalt as ja
 from jaxalt.design import sweeping
-from tests.problems import B10, DIODE, DIODE_MEAN, DIODE_THETA, POWER, POWER_THETA, ramp, simple_step
+from tests.problems import (
+    B10,
+    DIODE,
+    DIODE_MEAN,
+    DIODE_THETA,
+    POWER,
+    POWER_THETA,
+    ramp,
+    simple_step,
+)
 
 CHANGES = {"change": np.linspace(100, 4000, 1000)}
 
@@ -36,11 +45,15 @@ def test_each_point_gets_the_resolution_that_it_needs():
     found = ja.sweep(POWER, thetas, ramp, B10, grid)
     for i, j, k in np.ndindex(found.shape):
         plan = ramp({"start": grid["start"].flat[i], "rate": grid["rate"].flat[j]})
-        np.testing.assert_allclose(found[i, j, k], ja.variance(POWER, thetas[k], plan, B10), rtol=1e-7)
+        np.testing.assert_allclose(
+            found[i, j, k], ja.variance(POWER, thetas[k], plan, B10), rtol=1e-7
+        )
 
 
 def test_bad_points_are_marked_and_counted():
-    with pytest.warns(ja.JaxaltWarning, match=r"(?s)1 of 3 points are NaN.*-5.*1 of 3 points are inf"):
+    with pytest.warns(
+        ja.JaxaltWarning, match=r"(?s)1 of 3 points are NaN.*-5.*1 of 3 points are inf"
+    ):
         found = step_sweep({"change": [-5, 1e9, 1000]})
     np.testing.assert_allclose(found, [np.nan, np.inf, closed_form(1000)])
     with pytest.raises(ja.InputError, match="do not broadcast"):

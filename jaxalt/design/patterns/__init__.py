@@ -10,7 +10,7 @@ They share these arguments:
 A variable with "share" or "rise" in its name lies in [0, 1], and is a part of what is left: with
 `share_1` and `share_2` at 0.5, three groups get 1/2, 1/4 and 1/4 of the units. So every point
 within the bounds is a valid plan. `pattern.fixed` lists the end and the top stress where they are
-not searched; pass it as `fixed=`, and sensitivities and sweeps can move them.
+not searched, so that sensitivities and sweeps can move them.
 
 >>> pattern = ja.patterns.two_levels({"temp": (50, 120), "kv": 10}, end=4392)
 >>> list(pattern.bounds), pattern.fixed

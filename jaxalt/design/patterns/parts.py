@@ -1,6 +1,5 @@
 """What the ready patterns have in common: checked arguments, and shares of a whole."""
 
-import dataclasses
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
@@ -16,13 +15,6 @@ from jaxalt.numerics.pytree import Array, namespace
 Variables = Mapping[str, Array]
 FRACTION = (0.0, 1.0)
 _MOST_PARTS = 100
-
-
-@dataclasses.dataclass(frozen=True)
-class Ready(Pattern):
-    """A pattern that also reads the names in `fixed` from its variables, if they are there."""
-
-    fixed: Mapping[str, float] = dataclasses.field(default_factory=dict, kw_only=True)
 
 
 def count(value: Any, what: str, least: int) -> int:
@@ -134,6 +126,8 @@ class Setting:
         """A group for each of `stresses`, with these parts of the units."""
         return Plan(*(self.group(x, s, part) for s, part in zip(stresses, parts, strict=True)))
 
-    def pattern(self, build: Callable[..., Plan], bounds: Mapping[str, Any], **more: Any) -> Ready:
+    def pattern(
+        self, build: Callable[..., Plan], bounds: Mapping[str, Any], **more: Any
+    ) -> Pattern:
         fixed = dict(sorted(self.fixed.items(), key=lambda item: item[0] == "end"))
-        return Ready(build, {**bounds, **self.bounds}, fixed=fixed, **more)
+        return Pattern(build, {**bounds, **self.bounds}, fixed=fixed, **more)

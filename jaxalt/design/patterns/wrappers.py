@@ -8,7 +8,7 @@ import numpy as np
 
 from jaxalt.design.patterns.parts import Variables, count, fractions, taken
 from jaxalt.design.plan import Group, Plan
-from jaxalt.design.problem import Pattern, _wants_model
+from jaxalt.design.problem import Pattern, needs_model
 from jaxalt.errors import InputError
 from jaxalt.numerics.pytree import is_concrete, namespace, replace
 
@@ -27,7 +27,7 @@ def _amended(
     def plain(x: Variables) -> Plan:
         return amend(x, pattern.build(x))
 
-    build: Callable[..., Plan] = informed if _wants_model(pattern.build) else plain
+    build: Callable[..., Plan] = informed if needs_model(pattern.build) else plain
     return dataclasses.replace(pattern, build=build, bounds={**pattern.bounds, **bounds})
 
 
