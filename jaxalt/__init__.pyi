@@ -47,7 +47,7 @@ from .design.optimum import Optimum as Optimum, optimize as optimize
 from .design.plan import Group as Group, Plan as Plan
 from .design.planning import planning_values as planning_values
 from .design.problem import Pattern as Pattern
-from .design.review import review as review
+from .design.review import Review as Review, review as review
 from .design.sensitivities import sensitivity as sensitivity
 from .design.simulation import simulate as simulate
 from .design.sizing import (
@@ -65,7 +65,7 @@ from .errors import (
 )
 from .examples import example as example
 from .files.read import read as read
-from .files.study import read_study as read_study
+from .files.study import Study as Study, read_study as read_study
 from .files.use_profile import read_stress as read_stress
 from .model.data import Data as Data
 from .model.laws import Law as Law

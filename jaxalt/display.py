@@ -35,7 +35,7 @@ def show(value: Any) -> str:
     if isinstance(value, float):
         # Six digits would round a reliability of 0.9999999 to a false 1.
         return (
-            f"{value:.6g}" if not 0.9999 < value < 1 - 1e-14 else f"{value:.{_nines(value) + 3}g}"
+            f"{value:.6g}" if not 0.9999 < value < 1 - 1e-10 else f"{value:.{_nines(value) + 3}g}"
         )
     return "" if value is None else str(value)
 

@@ -1,5 +1,7 @@
 """Likelihoods and information worked out with SciPy alone, to check the engine against."""
 
+import itertools
+
 import numpy as np
 from scipy import integrate, optimize, stats
 
@@ -24,7 +26,7 @@ def exposure(mu, time, breaks=()):
     edges = [0.0, *(b for b in breaks if 0 < b < time), time]
     return sum(
         integrate.quad(lambda u: np.exp(-mu(u)), a, b, epsabs=0, epsrel=1e-12, limit=200)[0]
-        for a, b in zip(edges, edges[1:], strict=False)
+        for a, b in itertools.pairwise(edges)
     )
 
 

@@ -3,6 +3,8 @@
 import doctest
 import importlib
 import pkgutil
+import subprocess
+import sys
 
 import jax
 import jax.numpy as jnp
@@ -36,3 +38,15 @@ def test_public_name_is_explained(name):
     for member in members:
         is_exception = isinstance(member, type) and issubclass(member, Exception)
         assert member.__doc__ and (is_exception or ">>>" in member.__doc__)
+
+
+def test_a_fresh_import_is_light_and_reaches_every_public_name():
+    script = """
+import sys
+import jaxalt as ja
+
+ja.patterns, ja.plot
+[getattr(ja, name) for name in ja.__all__]
+assert not {"pandas", "matplotlib", "scipy", "optax"} & {*sys.modules}, "imported too early"
+"""
+    subprocess.run([sys.executable, "-c", script], check=True)

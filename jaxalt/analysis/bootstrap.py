@@ -125,19 +125,19 @@ class _Drawer:
         self.chances /= self.chances.sum(axis=1, keepdims=True)
         self.timed = np.pad(cohorts.timed, ((0, 0), (0, 1)))
         self.upper = np.pad(cohorts.edges[:, 1:], ((0, 0), (0, 1)), constant_values=np.inf)
-        expected = np.sum(cohorts.count[:, None] * self.chances * self.timed)
+        expected = np.sum(cohorts.units[:, None] * self.chances * self.timed)
         if expected > _MOST_TIMED_FAILURES:
             raise InputError(
                 f"Each bootstrap repeat would time {expected:.3g} failures, and the limit is "
                 f"{_MOST_TIMED_FAILURES}. With so many, Wald limits are as good."
             )
-        untimed = np.minimum((~self.timed & (self.chances > 0)).sum(axis=1), cohorts.count).sum()
+        untimed = np.minimum((~self.timed & (self.chances > 0)).sum(axis=1), cohorts.units).sum()
         likely = untimed + expected + 9 * np.sqrt(expected) + 30
-        self.size = bucket(int(min(likely, cohorts.count.sum())), 32)
+        self.size = bucket(int(min(likely, cohorts.units.sum())), 32)
 
     def _one(self, index: int) -> _Repeat:
         rng = np.random.default_rng([self.seed, 1, index])
-        counts = rng.multinomial(self.cohorts.count, self.chances)
+        counts = rng.multinomial(self.cohorts.units, self.chances)
         cohort, gap = np.nonzero(counts)
         copies = np.where(self.timed[cohort, gap], counts[cohort, gap], 1)
         cohort, gap = np.repeat(cohort, copies), np.repeat(gap, copies)
@@ -173,7 +173,7 @@ def replicate(
             (model, theta, observed, frame),
             draw,
             reps,
-            batching.block_size(4 * work),
+            batching.block_size(32 * work),
             advance,
         )
     good = status == Status.OK

@@ -90,9 +90,10 @@ def _unidentified(model: Model, met: Values, free: np.ndarray) -> str | None:
         names = [model.names[offset + i] for i in tied]
         for variable in relation.variables:
             if len(set(met[variable])) == 1:
+                only = _level(model, variable, met[variable][0])
                 return (
-                    f"every unit ran at one stress level, {_level(model, variable, met[variable][0])}"
-                    f", so the effect of {variable} cannot be seen. Test at a second level, drop "
+                    f"every unit ran at one stress level, {only}, so the effect of {variable} "
+                    "cannot be seen. Test at a second level, drop "
                     f"the term, or if you know its coefficient, {_fix(names[-1])}."
                 )
         return (

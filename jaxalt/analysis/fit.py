@@ -1,6 +1,5 @@
 """A fitted model, and the questions that it answers."""
 
-import functools
 from collections.abc import Callable
 from typing import Any, TypedDict, Unpack
 
@@ -12,7 +11,7 @@ from jaxalt.analysis.limits import Limits, Request, exponential, transformed
 from jaxalt.analysis.maximum import Frame
 from jaxalt.display import Displayed, Table, plain
 from jaxalt.errors import unknown
-from jaxalt.model.checks import whole
+from jaxalt.model.checks import floats, whole
 from jaxalt.model.data import Data
 from jaxalt.model.model import Model
 from jaxalt.model.observed import Observed
@@ -25,7 +24,7 @@ from jaxalt.model.quantities import (
     as_quantity,
 )
 from jaxalt.numerics.kernel import kernel
-from jaxalt.numerics.pytree import Array, is_concrete, namespace, pytree, replace, static, to_host
+from jaxalt.numerics.pytree import Array, assign, is_concrete, namespace, pytree, replace, static, to_host
 from jaxalt.numerics.status import Status
 
 Subject = str | Quantity | Callable[[Array], Array]
@@ -107,9 +106,10 @@ class Fit(Displayed):
     ) -> Limits:
         """The share still working at time `t`. Limits are taken on log w(t) / sigma."""
         request = Request(level, method, **options)
-        quantity = as_quantity(StandardisedTime(t, at), self.model)
+        t, xp = floats(t, "The time"), namespace(t, self.theta)
+        quantity = as_quantity(StandardisedTime(xp.where(t == 0, 1.0, t), at), self.model)
         z = inference.limits(self, quantity, request.reversed())
-        share = transformed(z, lambda z: to_host(_survival(self.model, z)))
+        share = transformed(z, lambda z: to_host(_survival(self.model, z, t == 0)))
         return replace(share, lower=share.upper, upper=share.lower, side=request.side)
 
     def mean_life(
@@ -199,15 +199,17 @@ class Fit(Displayed):
             return Parameter(np.asarray(self._index(of)))
         return as_quantity(of, self.model)
 
-    @functools.cached_property
-    def _replicates(self) -> Callable[[int, int], bootstrap.Replicates]:
-        """One set of refits serves every answer."""
-        given = (self.model, self.theta, self._observed, self._frame)
-        return functools.lru_cache(4)(functools.partial(bootstrap.replicate, *given))
+    def _replicates(self, reps: int, seed: int) -> bootstrap.Replicates:
+        """One set of refits serves every answer, so the last is kept."""
+        if vars(self).get("_drawn", (None,))[0] != (reps, seed):
+            given = (self.model, self.theta, self._observed, self._frame)
+            assign(self, _drawn=((reps, seed), bootstrap.replicate(*given, reps, seed)))
+        return vars(self)["_drawn"][1]
 
 
 @kernel()
-def _survival(model: Model, z: Array) -> Array:
+def _survival(model: Model, z: Array, at_start: Array) -> Array:
     xp = namespace(z)
+    z = xp.where(at_start, -np.inf, z)
     endless = xp.isinf(z)
     return xp.where(endless, z < 0, xp.exp(model.law.logsf(xp.where(endless, 0.0, z))))

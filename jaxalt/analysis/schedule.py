@@ -25,7 +25,7 @@ class Cohorts(NamedTuple):
     """Sets of units that are alike in stress, entry and the way that they are watched."""
 
     row: np.ndarray  # a row of the data with these stresses
-    count: np.ndarray
+    units: np.ndarray
     # [cohort, edge]: the entry, each inspection, and the end, which is repeated as padding.
     edges: np.ndarray
     timed: np.ndarray  # [cohort, gap]: whether a failure between two edges is timed exactly

@@ -5,6 +5,7 @@ import importlib
 import os
 import sys
 from collections.abc import Sequence
+from typing import Any
 
 from jaxalt.cli import cache
 from jaxalt.cli.output import Output
@@ -29,7 +30,10 @@ Exit status: 0 done, 1 a reproduced figure disagrees, 2 wrong input, 3 no estima
 
 
 def _parser(words: Sequence[str]) -> argparse.ArgumentParser:
-    style = {"formatter_class": argparse.RawDescriptionHelpFormatter, "allow_abbrev": False}
+    style: dict[str, Any] = {
+        "formatter_class": argparse.RawDescriptionHelpFormatter,
+        "allow_abbrev": False,
+    }
     parser = argparse.ArgumentParser(
         "jaxalt", description="Analyse and plan accelerated life tests.", epilog=_EPILOG, **style
     )

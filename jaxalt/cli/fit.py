@@ -132,7 +132,9 @@ def run(arguments: argparse.Namespace, output: Output) -> int:
     answers = None
     if asked or at or not model.variables:
         answers = life_table(fitted, at, request, quantiles, arguments.time, arguments.mean)
-    parameters = fitted.parameters(**vars(request) | {"side": "both"})
+    parameters = fitted.parameters(
+        request.level, request.method, reps=request.reps, seed=request.seed
+    )
     checks = _checks(fitted) if arguments.check else {}
     if arguments.report:
         from jaxalt.report.pages import write_fit_report

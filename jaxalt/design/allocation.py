@@ -75,7 +75,7 @@ def exact_allocation(
     require(low < high, "low must be below high, but they are {} and {}.", low, high)
     xi = float((use - low) / (high - low))
 
-    # Moving a unit to the high level gains ξ²/k² and loses (1 - ξ)²/(n - k - 1)². They balance here.
+    # One more high unit gains ξ²/k² and loses (1 - ξ)²/(n - k - 1)². These balance here.
     balance = (n - 1) * abs(xi) / (abs(xi) + abs(1 - xi))
     nearest = round(balance)
     is_tie = abs(balance - nearest) < 1e-12 * n

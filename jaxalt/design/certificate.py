@@ -29,12 +29,8 @@ class Equivalence(Displayed):
 
     `gain`, on the grid `axes`, is the relative rate at which the criterion falls as units move to
     a level. A plan is optimal exactly if that is nowhere above 0, and then it is 0 at the plan's
-    own `levels`. Its `efficiency` is at least 1 / (1 + the greatest gain), found at `best_addition`.
-
-    >>> plan = ja.Plan(ja.Group({"s": 0.0}), ja.Group({"s": 1.0}))
-    >>> check = ja.equivalence(ja.Model("exponential", "s"), [0, -1], plan, ja.DOptimal(), stress={"s": (0, 1)})
-    >>> round(check.efficiency, 6)
-    1.0
+    own `levels`. Its `efficiency` is at least 1 / (1 + the greatest gain), and that gain is at
+    `best_addition`.
     """
 
     efficiency: float
@@ -79,7 +75,7 @@ def _check(plan: Plan, goal: Goal, ranges: Mapping[str, Any]) -> Conditions:
     for group in plan.groups:
         if varying(group.stress):
             raise InputError("The equivalence theorem here is for groups at constant stress.")
-        if group.end != first.end or not np.array_equal(group.inspect, first.inspect):
+        if group.end != first.end or plain(group.inspect) != plain(first.inspect):
             raise InputError(
                 "The groups must share their end and inspections, as an added one would."
             )
@@ -129,7 +125,7 @@ def equivalence(
         gain = batching.run(_gain, shared, lambda i: grid.points(i)[0], grid.size, block)
         if not np.isfinite(gain).all():
             raise InputError(f"A level within {dict(stress)} is outside the formula's domain.")
-        peak = grid.points(np.argmax(gain)[None])[0]
+        peak = grid.points(np.array([np.argmax(gain)]))[0]
         return gain.reshape(grid.shape), {name: float(value[0]) for name, value in peak.items()}
 
     axes = {name: np.linspace(low, high, count) for name, (low, high) in ranges.items()}

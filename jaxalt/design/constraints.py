@@ -43,11 +43,11 @@ class Restriction(abc.ABC):
 def _paths(plan: Plan, name: str) -> Iterator[tuple[Stress | None, Array, Array]]:
     """For each group: the stress if it varies, and its times and levels as [piece, point]."""
     for group in plan.groups:
-        if name not in group.stress or isinstance(group.stress[name], Label):
+        stress = group.stress.get(name)
+        if stress is None or isinstance(stress, Label):
             raise unknown("stress", name, group.stress)
-        stress = group.stress[name]
         if not isinstance(stress, Stress):
-            yield None, jnp.zeros((1, 1)), jnp.reshape(stress, (1, 1))
+            yield None, jnp.zeros((1, 1)), jnp.full((1, 1), stress)
             continue
         pieces = Pieces.cut({name: stress}, jnp.minimum(group.end, _LONG))
         points = 1 if stress.is_flat else 2 if stress.is_monotone else _CURVE_POINTS
@@ -178,7 +178,8 @@ class MinFailures(Restriction):
         return -jnp.log((_joined(expected) / self.failures + 1e-9) / (1 + 1e-9))
 
     def __str__(self) -> str:
-        return f"at least {show(self.failures)} expected failures at each level, of {show(self.n)} units"
+        least, units = show(self.failures), show(self.n)
+        return f"at least {least} expected failures at each level, of {units} units"
 
 
 @pytree
@@ -240,7 +241,7 @@ class WithinBudget(Wrapped):
     The test costs n·(per_unit + per_unit_hour·mean time on test) + per_test_hour·longest end,
     so a plan whose length is a design variable trades units against hours.
 
-    >>> goal = ja.WithinBudget(ja.Quantile(0.1, at={"kv": 20}), 10_000, per_unit=50, per_test_hour=2)
+    >>> goal = ja.WithinBudget(ja.Quantile(0.1, at={"kv": 20}), 9000, per_unit=50, per_test_hour=2)
     """
 
     goal: Any

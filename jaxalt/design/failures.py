@@ -11,10 +11,11 @@ from jaxalt.design.outcomes import run_time, tail_limits
 from jaxalt.design.plan import Group, Plan, check_values, match
 from jaxalt.display import Table, show
 from jaxalt.errors import AccuracyError
-from jaxalt.model.conditions import Label, varying
+from jaxalt.model.conditions import Label
 from jaxalt.model.course import Course
 from jaxalt.model.model import Model
 from jaxalt.model.pieces import Pieces, sigma_at
+from jaxalt.model.stress import Stress
 from jaxalt.numerics.kernel import kernel
 from jaxalt.numerics.logspace import preceding
 from jaxalt.numerics.pytree import Array, to_host
@@ -63,9 +64,9 @@ def expected_failures(model: Model, theta: Any, plan: Plan, *, n: int) -> Table:
     for number, (group, units, (pieces, chances)) in enumerate(parts, 1):
         if np.isnan(chances).any():
             raise AccuracyError(f"The exposure in group {number} could not be integrated.")
-        runs = np.flatnonzero(pieces.length > 1e-30)
+        runs = np.flatnonzero(pieces.length > 1e-30).tolist()
         ends = pieces.start + pieces.length
-        if group.end == np.inf and np.ndim(group.inspect) != 1:
+        if group.end == np.inf and (group.inspect is None or group.inspect.ndim == 0):
             ends[runs[-1]] = np.inf
         steps = [
             (str(step), pieces.start[k], ends[k], _describe(pieces, k, ends[k]), chances[k])
@@ -84,20 +85,16 @@ def expected_failures(model: Model, theta: Any, plan: Plan, *, n: int) -> Table:
 
 def _describe(pieces: Pieces, piece: int, stop: float) -> str:
     """The stresses on a piece, such as "kv 13.9 to 40, temp 85"."""
-    parts, start = [], pieces.start[piece]
-    for name, stress in pieces.conditions.items():
-        text = stress.text if isinstance(stress, Label) else show(stress)
-        if name in varying(pieces.conditions) and not stress.is_monotone:
-            text = "on its curve"
-        elif name in varying(pieces.conditions):
-            segment = pieces.segment[name][piece]
-            first, last = (show(stress.level(segment, t)) for t in (start, min(stop, 1e300)))
-            text = (
-                first
-                if first == last
-                else f"{first} to {last}"
-                if stop < np.inf
-                else f"from {first}"
-            )
-        parts.append(f"{name} {text}")
-    return ", ".join(parts)
+
+    def text(name: str, stress: Any) -> str:
+        if not isinstance(stress, Stress):
+            return stress.text if isinstance(stress, Label) else show(stress)
+        if not stress.is_monotone:
+            return "on its curve"
+        ends = (pieces.start[piece], min(stop, 1e300))
+        first, last = (show(stress.level(pieces.segment[name][piece], time)) for time in ends)
+        if first == last:
+            return first
+        return f"{first} to {last}" if stop < np.inf else f"from {first}"
+
+    return ", ".join(f"{name} {text(name, stress)}" for name, stress in pieces.conditions.items())

@@ -70,7 +70,7 @@ class _Paths:
         return bounds
 
     def variables(self, holds: Holds) -> dict[str, float]:
-        given = {}
+        given: dict[str, float] = {}
         for name, pairs in holds.items():
             for i, (level, time) in enumerate(pairs):
                 given |= {f"{name}_{i + 1}": level, f"{name}_hold_{i + 1}": time}

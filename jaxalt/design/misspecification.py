@@ -115,7 +115,8 @@ def limit_of_fit(
     model: Model, theta: Array, plan: Plan, assumed: Model, resolution: int
 ) -> tuple[Frame, Array]:
     """A frame whose origin is theta*, and how the search for it ended. No derivatives."""
-    truth = _Truth.of(model, *implicit.constant((theta, plan)), resolution)
+    theta, plan = implicit.constant((theta, plan))
+    truth = _Truth.of(model, theta, plan, resolution)
     found = climb(assumed, functools.partial(truth.mean, assumed), _first_frame(truth, assumed))
     return found.frame, found.status
 

@@ -63,9 +63,7 @@ def _search_grid(problem: Problem, grid: Grid, starts: int, resolution: int | No
     x, value, plan, solution = jax.tree.map(lambda a: a.reshape(grid.shape + a.shape[1:]), found)
     if np.any(failed := solution.status != Status.OK):
         first = Status(solution.status[failed].flat[0])
-        warn(
-            f"{failed.sum()} of {grid.size} searches failed; see .status. The first: {first.meaning}."
-        )
+        warn(f"{failed.sum()} of {grid.size} searches failed (see .status): {first.meaning}.")
     return Optimum(x, value, plan, problem, solution, level)
 
 

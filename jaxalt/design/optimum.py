@@ -15,6 +15,7 @@ from jaxalt.errors import InputError, warn
 from jaxalt.model.checks import whole
 from jaxalt.model.model import Model
 from jaxalt.numerics.descent import FEASIBLE
+from jaxalt.numerics.implicit import constant
 from jaxalt.numerics.pytree import Array, is_concrete, pytree, static, to_host
 from jaxalt.numerics.search import scatter
 from jaxalt.numerics.status import Status
@@ -29,7 +30,8 @@ class Optimum(Displayed):
     `converged`, `active` and `starts_agree` say how far to trust it.
 
     >>> def split(x):
-    ...     return ja.Plan(ja.Group({"s": 0.0}, share=x["p"]), ja.Group({"s": 1.0}, share=1 - x["p"]))
+    ...     low = ja.Group({"s": 0.0}, share=x["p"])
+    ...     return ja.Plan(low, ja.Group({"s": 1.0}, share=1 - x["p"]))
     >>> goal = ja.MeanLife(at={"s": -1.0})
     >>> best = ja.optimize(ja.Model("exponential", "s"), [5, -1], split, goal, bounds={"p": (0, 1)})
     >>> round(float(best.x["p"]), 4), bool(best.converged), best.active
@@ -66,7 +68,7 @@ class Optimum(Displayed):
 
     @property
     def active(self) -> dict[str, str]:
-        """Each bound and constraint that holds the optimum back: "lower", "upper" or "constraint"."""
+        """What holds the optimum back, each marked "lower", "upper" or "constraint"."""
         problem, solution = to_host((self._problem, self._solution))
         sides = {
             name: "lower" if u <= 0 else "upper"
@@ -130,13 +132,15 @@ def is_trusted(solution: Solution, resolution: int) -> Array:
 
 def find(problem: Problem, points: Array, starts: int, resolution: int | None) -> Optimum:
     """Search, refining the quadrature for as long as the host can see that it is needed."""
-    for level in resolutions(resolution, coarsest_resolution(problem.pattern, problem)):
-        solution = to_host(
-            solve(problem, points, most_steps(problem), min(starts, len(points)), level)
-        )
+    # Under a plain `grad` this has values, so the search shares the code of a plain call.
+    still, points = to_host(constant((problem, points)))
+    for level in resolutions(resolution, coarsest_resolution(still.pattern, still)):
+        solution = to_host(solve(still, points, most_steps(still), min(starts, len(points)), level))
         if not is_concrete(solution) or is_trusted(solution, level):
             break
-    return Optimum(*to_host(answer(problem, solution, level)), problem, solution, level)
+    level = max(level, 1)  # the fixed mesh vouches for a value, not for its derivatives
+    x, value, plan = to_host(answer(problem, solution, level))
+    return Optimum({name: x[name] for name in problem.names}, value, plan, problem, solution, level)
 
 
 def explain(best: Optimum) -> None:

@@ -56,7 +56,7 @@ class Group(Checked):
 
     def conditions(self) -> list[Condition]:
         share, times = self.share, self.inspect
-        found = [
+        found: list[Condition] = [
             ((share >= 0) & finite(share), "A share must be at least 0, not {}.", share),
             (self.end > 0, "A group's end must be a positive time, not {}.", self.end),
         ]

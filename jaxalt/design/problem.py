@@ -133,7 +133,7 @@ class Problem:
                 **(bounds or {})
             }
             integer += [name for name in pattern.integer if name in bounds]
-            constraints += pattern.constraints
+            constraints = [*constraints, *pattern.constraints]
         if not isinstance(bounds, Mapping):
             raise InputError("Give bounds: a dict from each design variable to (low, high).")
         fixed = {name: floats(value, name, 0) for name, value in fixed.items()}

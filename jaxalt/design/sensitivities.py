@@ -191,10 +191,11 @@ def sensitivity(
     names = [i.name for i in inputs]
     names = [name + "'" * names[:index].count(name) for index, name in enumerate(names)]
 
-    def by_input(slopes: Any) -> dict[str, float]:
-        return dict(zip(names, map(float, slopes), strict=True))
+    at = np.array([i.value for i in inputs])
 
-    slopes = {name: by_input(x[name]) for name in problem.names}
-    return Sensitivity(
-        float(best.value), by_input(i.value for i in inputs), by_input(value), slopes
-    )
+    def by_input(slopes: np.ndarray, size: float) -> dict[str, float]:
+        is_rounding = np.abs(slopes) * np.maximum(np.abs(at), 1.0) < 1e-11 * abs(size)
+        return dict(zip(names, np.where(is_rounding, 0.0, slopes).tolist(), strict=True))
+
+    slopes = {name: by_input(x[name], best.x[name]) for name in problem.names}
+    return Sensitivity(float(best.value), by_input(at, 0.0), by_input(value, best.value), slopes)

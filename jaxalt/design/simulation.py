@@ -26,7 +26,7 @@ from jaxalt.model.model import Model
 from jaxalt.model.observed import bucket
 from jaxalt.model.quantities import Quantity
 from jaxalt.numerics import batching
-from jaxalt.numerics.kernel import kernel
+from jaxalt.numerics.kernel import is_outermost, kernel
 from jaxalt.numerics.pytree import Array, is_concrete, namespace, pytree, replace, static, to_host
 from jaxalt.numerics.status import Status
 
@@ -173,6 +173,24 @@ def _trimmed(course: Course) -> Course:
     return replace(course, mesh=jax.tree.map(lambda column: column[:size], course.mesh))
 
 
+def _repeat_in_blocks(test: _Test, reps: int, truth: Array, error: Array) -> tuple[Array, ...]:
+    if not error <= ACCURACY or not np.isfinite(truth):
+        status = Status.INACCURATE if error > ACCURACY else Status.INVALID
+        insist(test.model, test.plan, status, error)
+    test = replace(test, courses=tuple(map(_trimmed, test.courses)))
+    nodes = 1 if all(course.pieces.is_flat for course in test.courses) else len(PANEL_RULE.nodes)
+    block = batching.block_size(test.units * nodes)
+    with batching.progress(reps, "tests") as advance:
+        return batching.run(_repeat, test, lambda index: index, reps, block, advance)
+
+
+def _repeat_traced(test: _Test, reps: int, truth: Array, error: Array) -> tuple[Array, ...]:
+    *found, status = jax.vmap(_repeat, (None, 0))(test, jnp.arange(reps))
+    trusted = (error <= ACCURACY) & test.plan.valid() & test.model.admits(test.theta)
+    spoil = jnp.where(trusted, 1.0, jnp.nan)
+    return *(part * spoil for part in found), jnp.where(trusted, status, Status.INVALID)
+
+
 def _goal(goal: Any, model: Model, assumed: Model) -> Quantity:
     quantity = (
         quantity_of(as_goal(goal, model))
@@ -241,22 +259,6 @@ def simulate(
         if not is_concrete(error) or not error > ACCURACY:
             break
     level = float(probability(level, "The confidence level", 0))
-    if not is_concrete(error):
-        found = jax.vmap(_repeat, (None, 0))(ready, jnp.arange(reps))
-        trusted = (error <= ACCURACY) & plan.valid() & model.admits(theta)
-        spoil, status = (
-            jnp.where(trusted, 1.0, jnp.nan),
-            jnp.where(trusted, found[3], Status.INVALID),
-        )
-        return Simulation(*(part * spoil for part in found[:3]), status, truth, counts, level)
-    if not error <= ACCURACY or not np.isfinite(truth):
-        insist(model, plan, Status.INACCURATE if error > ACCURACY else Status.INVALID, error)
-    ready = replace(ready, courses=tuple(map(_trimmed, ready.courses)))
-    nodes = max(
-        (1 if c.pieces.is_flat else len(PANEL_RULE.nodes) for c in ready.courses), default=1
-    )
-    with batching.progress(reps, "tests") as advance:
-        found = batching.run(
-            _repeat, ready, lambda i: i, reps, batching.block_size(n * nodes), advance
-        )
-    return Simulation(*found, truth, counts, level)
+    repeat = _repeat_in_blocks if is_outermost(ready) else _repeat_traced
+    estimates, se, thetas, status = repeat(ready, reps, truth, error)
+    return Simulation(estimates, se, thetas, status, truth, counts, level)

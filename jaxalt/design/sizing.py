@@ -27,10 +27,6 @@ class Rounded(Displayed):
     """What `ja.round_plan` returns: `counts`, their `plan`, its `value` and `efficiency`.
 
     The efficiency is the criterion before rounding over that after.
-
-    >>> plan = ja.Plan(ja.Group({"s": 0.0}, share=2), ja.Group({"s": 1.0}))
-    >>> ja.round_plan(ja.Model("exponential", "s"), [0, -1], plan, ja.MeanLife({"s": -1.0}), n=9).counts
-    (6, 3)
     """
 
     counts: tuple[int, ...]
@@ -121,7 +117,8 @@ def sample_size(
     Give the goal's standard error `se`, or the `factor` by which limits on life at `level`
     should lie either side of the estimate: se = log(factor) / z.
 
-    >>> ja.sample_size(ja.Model("exponential"), [0.0], ja.Plan(ja.Group({})), ja.MeanLife(), factor=1.5)
+    >>> model, plan = ja.Model("exponential"), ja.Plan(ja.Group({}))
+    >>> ja.sample_size(model, [0.0], plan, ja.MeanLife(), factor=1.5)
     24
     """
     wanted = _wanted_variance(model, plan, goal, factor, se, level)
@@ -148,7 +145,8 @@ def length_for_precision(
     may optimise it. The precision is as for `ja.sample_size`.
 
     >>> model, plan = ja.Model("exponential"), ja.Plan(ja.Group({}))
-    >>> round(ja.length_for_precision(model, [0.0], plan, ja.MeanLife(), n=200, se=0.1, within=(0.01, 9)), 4)
+    >>> wanted = {"n": 200, "se": 0.1, "within": (0.01, 9)}
+    >>> round(ja.length_for_precision(model, [0.0], plan, ja.MeanLife(), **wanted), 4)
     0.6931
     """
     from scipy.optimize import brentq

@@ -59,7 +59,7 @@ def _on_nodes(pieces: Pieces, piece: Array, fraction: Array, jacobian: Array) ->
     weight = stretch * PANEL_RULE.weights[None]
 
     def evaluate(model: Model, theta: Array, live: Split | None) -> tuple[Split, Split, Listing]:
-        log_rate = jnp.minimum(pieces.log_rate(model, theta, piece, offset), _LOG_FASTEST)
+        log_rate = jnp.minimum(pieces.log_rate(model, theta, piece, offset, fraction), _LOG_FASTEST)
         gain = jnp.exp(log_rate) * weight
         total = jnp.maximum(jnp.cumsum(jnp.sum(gain, axis=1)), _LEAST_EXPOSURE)
         within = jnp.sum(gain[:, :, None] * _RUNNING.T[None], axis=1)
@@ -92,8 +92,8 @@ def _on_nodes(pieces: Pieces, piece: Array, fraction: Array, jacobian: Array) ->
 def _on_panels(pieces: Pieces, mesh: Mesh) -> Evaluate:
     # An unused panel is read from the middle of its piece, where the stress is in range.
     empty = mesh.high <= mesh.low
-    ends = (jnp.where(empty, 0.5, side) for side in (mesh.low, mesh.high))
-    return _on_nodes(pieces, mesh.piece[:, None], *spread(*ends, PANEL_RULE.nodes))
+    low, high = (jnp.where(empty, 0.5, side) for side in (mesh.low, mesh.high))
+    return _on_nodes(pieces, mesh.piece[:, None], *spread(low, high, PANEL_RULE.nodes))
 
 
 def _errors(
@@ -129,7 +129,7 @@ def _refined(model: Model, theta: Array, pieces: Pieces, resolution: int) -> Eva
 
 
 def _fixed(pieces: Pieces) -> Evaluate:
-    """Without refinement: graded panels, each even in the square root of the time into its piece."""
+    """Without refinement: graded panels, even in the square root of the time into a piece."""
     mesh = Mesh.of([_FIRST_CUTS, *[_LATER_CUTS] * (len(pieces.start) - 1)])
     low, high = np.sqrt(mesh.low)[:, None], np.sqrt(mesh.high)[:, None]
     root = low + (high - low) * PANEL_RULE.nodes

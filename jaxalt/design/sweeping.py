@@ -105,8 +105,8 @@ def _resume(
 def _report(job: _Job, grid: Grid, status: np.ndarray) -> None:
     counts = np.bincount(status[status != Status.OK], minlength=len(Status))
     reasons = []
-    for code in np.flatnonzero(counts):
-        x, theta = jax.tree.map(lambda a: a[0], grid.points(np.argmax(status == code)[None]))
+    for code in np.flatnonzero(counts).tolist():
+        x, theta = jax.tree.map(lambda a: a[0], grid.points(np.array([np.argmax(status == code)])))
         cause = Status(code).meaning
         if code == Status.INVALID:
             try:
@@ -141,7 +141,8 @@ def sweep(
     it ends, and the same call resumes after a stop; `ja.read_sweep` opens the folder.
 
     >>> def split(x):
-    ...     return ja.Plan(ja.Group({"s": 0.0}, share=x["p"]), ja.Group({"s": 1.0}, share=1 - x["p"]))
+    ...     low = ja.Group({"s": 0.0}, share=x["p"])
+    ...     return ja.Plan(low, ja.Group({"s": 1.0}, share=1 - x["p"]))
     >>> model, goal = ja.Model("exponential", "s"), ja.MeanLife(at={"s": -1.0})
     >>> ja.sweep(model, [5, -1], split, goal, {"p": [0.5, 0.8]}).round(6)
     array([10., 10.])
@@ -208,4 +209,7 @@ def read_sweep(folder: str | os.PathLike[str]) -> StoredSweep:
     grid = Grid({name.removeprefix("x."): values for name, values in inputs.items()}, theta)
     values, status = np.full(grid.size, np.nan), np.full(grid.size, Status.NOT_CONVERGED, np.int8)
     done = store.fill({"values": values, "status": status})
-    return StoredSweep(*(a.reshape(grid.shape) for a in (values, status, done)), grid.x, theta)
+    shaped = {"values": values, "status": status, "done": done}
+    return StoredSweep(
+        **{n: a.reshape(grid.shape) for n, a in shaped.items()}, x=grid.x, theta=theta
+    )

@@ -48,7 +48,7 @@ def plan() -> None:
     _say(
         f"Start at {best.x['start']:.1f} kV and rise by {1000 * best.x['rate']:.1f} V/s. With n "
         f"units, the log of that time then has the variance {best.value:.1f} / n. Divided by "
-        f"sigma², as in the paper, that is {best.value / theta[2] ** 2:.1f}, where they print 1493. "
+        f"sigma², as in the paper, that is {best.value / theta[2] ** 2:.1f}, against their 1493. "
         f"95% limits within a factor of 3 need "
         f"{sample_size(model, theta, best.plan, goal, factor=3)} units."
     )

@@ -28,7 +28,7 @@ def first_mesh(pieces: Pieces) -> Mesh:
         later = (0.05, 0.25) if count <= 8 else ()
         return Mesh.of([(1e-7, 1e-4, 0.01, 0.06, 0.25, 0.5), *[later] * (count - 1)])
     panels = max(1, 32 // count)
-    return Mesh.of([np.arange(1, panels) / panels] * count)
+    return Mesh.of([[k / panels for k in range(1, panels)]] * count)
 
 
 def spare_panels(pieces: Pieces, resolution: int) -> int:
@@ -88,7 +88,8 @@ class Course:
             weights = jnp.where(ends[0][..., None] > 0, offset, 1.0)
             weights *= jnp.broadcast_to(PANEL_RULE.weights, weights.shape)
             weights /= weights.sum(axis=-1, keepdims=True)
-        values = self.pieces.values(model, piece[..., None], offset)
+        share = np.expand_dims(PANEL_RULE.nodes, tuple(range(piece.ndim)))
+        values = self.pieces.values(model, piece[..., None], offset, share)
         return Spans(model.location.features(values), weights, high - low)
 
     def spans(self, model: Model) -> Spans:

@@ -36,7 +36,7 @@ FUNCTIONS: dict[str, Callable[[Any, Array], Array]] = {
     "abs": lambda xp, x: xp.abs(x),
     "logit": lambda xp, x: xp.log(x) - xp.log1p(-x),
     **{f"arrhenius_{unit}": _arrhenius(unit) for unit in TO_KELVIN},
-    **{f"kelvin_{unit}": lambda xp, x, f=f: f(x) for unit, f in TO_KELVIN.items()},  # type: ignore[misc]
+    **{f"kelvin_{unit}": lambda xp, x, f=f: f(x) for unit, f in TO_KELVIN.items()},
 }
 
 _OPERATORS = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv}

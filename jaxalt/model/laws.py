@@ -51,6 +51,11 @@ class Law:
             if not callable(getattr(self, name)):
                 raise InputError(f"A law's {name} must be a function, not {getattr(self, name)!r}.")
 
+    def __reduce_ex__(self, protocol: Any) -> Any:
+        # The built-in laws hold lambdas, so they are pickled by name.
+        is_built_in = LAWS.get(self.name) is self
+        return (_built_in, (self.name,)) if is_built_in else super().__reduce_ex__(protocol)
+
     def quantile(self, p: Array, q: Array | None = None) -> Array:
         """The z with probability `p` below it. `q` is 1 - p, for when that is known better."""
         return _quantile(self, p, 1 - p if q is None else q)
@@ -132,7 +137,7 @@ def _normal_logsf(z: Array) -> Array:
     sign = jnp.where(near < 0, -1.0, 1.0)
     lesser = lax.erfc(sign * near / math.sqrt(2)) / 2
     central = jnp.where(near < 0, jnp.log1p(-lesser), jnp.log(jnp.where(near < 0, 1.0, lesser)))
-    inverse_square, series = 1 / (tail * tail), 1.0
+    inverse_square, series = 1 / (tail * tail), jnp.ones_like(tail)
     for odd in range(21, 0, -2):
         series = 1 - odd * inverse_square * series
     return jnp.where(far, _normal_logpdf(tail) + jnp.log(series / tail), central)
@@ -201,6 +206,10 @@ LAWS = {
     "frechet": LARGEST_EXTREME,
     "exponential": SMALLEST_EXTREME,
 }
+
+
+def _built_in(name: str) -> Law:
+    return LAWS[name]
 
 
 def law_name(name: object) -> str:

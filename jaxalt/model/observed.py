@@ -152,7 +152,8 @@ def _histories(
 ) -> tuple[Array, Histories]:
     assert data.profiles is not None
     profile = np.zeros(len(data), int) if data.profile is None else data.profile
-    history = first = np.arange(len(data))
+    history = np.arange(len(data))
+    first: Array = history
     if is_concrete(profile, values):
         keys = np.column_stack([profile, *values.values()])
         _, first, history = np.unique(keys, axis=0, return_index=True, return_inverse=True)

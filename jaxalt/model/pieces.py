@@ -50,17 +50,21 @@ class Pieces:
     def end(self) -> Array:
         return self.start[-1] + self.length[-1]
 
-    def values(self, model: Model, piece: Array, offset: Array) -> dict[str, Array]:
-        """The model's variables at `offset` into each `piece`."""
+    def values(
+        self, model: Model, piece: Array, offset: Array, share: Array = 0.5
+    ) -> dict[str, Array]:
+        """The model's variables at `offset` into each `piece`, or `share` of an empty one."""
         time = self.anchor[piece] + offset
         levels = {
-            name: stress.level(self.segment[name][piece], time)
+            name: stress.level(self.segment[name][piece], time, share)
             for name, stress in varying(self.conditions).items()
         }
         return pick(model, self.conditions | levels)
 
-    def log_rate(self, model: Model, theta: Array, piece: Array, offset: Array) -> Array:
-        features = model.location.features(self.values(model, piece, offset))
+    def log_rate(
+        self, model: Model, theta: Array, piece: Array, offset: Array, share: Array = 0.5
+    ) -> Array:
+        features = model.location.features(self.values(model, piece, offset, share))
         shape = jnp.broadcast_shapes(jnp.shape(piece), jnp.shape(offset))
         return jnp.broadcast_to(model.log_rate(theta, features), shape)
 

@@ -25,8 +25,11 @@ class Stress(Checked, abc.ABC):
         """In rising order. A break that never comes is infinite."""
 
     @abc.abstractmethod
-    def level(self, segment: Array, time: Array) -> Array:
-        """The stress after `segment` breaks. Naming the segment gives an empty one a level."""
+    def level(self, segment: Array, time: Array, share: Array = 0.5) -> Array:
+        """The stress after `segment` breaks.
+
+        An empty segment has levels too, `share` of the way along it. Derivatives need them.
+        """
 
     def __call__(self, time: Any) -> Array:
         time = floats(time, "The time")
@@ -75,7 +78,7 @@ class Steps(Stress):
     def break_times(self) -> Array:
         return self.changes
 
-    def level(self, segment: Array, time: Array) -> Array:
+    def level(self, segment: Array, time: Array, share: Array = 0.5) -> Array:
         return namespace(self, segment).asarray(self.levels)[segment]
 
 
@@ -113,7 +116,7 @@ class Ramp(Stress):
         time = (xp.where(stops, self.cap, 0.0) - self.start) / xp.where(stops, self.rate, 1.0)
         return xp.where(stops, time, np.inf)[None]
 
-    def level(self, segment: Array, time: Array) -> Array:
+    def level(self, segment: Array, time: Array, share: Array = 0.5) -> Array:
         return namespace(self, time).where(segment > 0, self.cap, self.start + self.rate * time)
 
 
@@ -150,12 +153,14 @@ class Polyline(Stress):
     def break_times(self) -> Array:
         return self.times[1:]
 
-    def level(self, segment: Array, time: Array) -> Array:
+    def level(self, segment: Array, time: Array, share: Array = 0.5) -> Array:
         xp = namespace(self, time)
         times, levels = xp.asarray(self.times), xp.asarray(self.levels)
         following = xp.minimum(segment + 1, len(times) - 1)
         length = times[following] - times[segment]
-        share = xp.where(length > 0, (time - times[segment]) / xp.where(length > 0, length, 1), 0.5)
+        share = xp.where(
+            length > 0, (time - times[segment]) / xp.where(length > 0, length, 1), share
+        )
         return levels[segment] + share * (levels[following] - levels[segment])
 
 
@@ -186,5 +191,5 @@ class Curve(Stress):
     def break_times(self) -> Array:
         return self.breaks
 
-    def level(self, segment: Array, time: Array) -> Array:
+    def level(self, segment: Array, time: Array, share: Array = 0.5) -> Array:
         return jax.vmap(self.fn)(jnp.ravel(time)).reshape(jnp.shape(time))

@@ -119,5 +119,9 @@ def check_relation(model: Model, at: Mapping[str, Any]) -> Table:
                 f"At its starting value, {name} does nothing that earlier parameters cannot. "
                 "Remove it, start it elsewhere, or give more distinct stresses."
             )
-    columns = {"parameter": relation.names, "start": relation.start, "effect on mu": sizes}
-    return Table(columns, f"The relation {relation.text} passes")
+    shown: dict[str, Any] = {
+        "parameter": relation.names,
+        "start": relation.start,
+        "effect on mu": sizes,
+    }
+    return Table(shown, f"The relation {relation.text} passes")

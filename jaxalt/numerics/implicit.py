@@ -13,7 +13,7 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from jaxalt.numerics.pytree import Array
+from jaxalt.numerics.pytree import Array, is_concrete
 
 Function = Callable[[Array, Any], Any]
 
@@ -60,4 +60,4 @@ def _known_jvp(function: Function, primals: Any, tangents: Any) -> tuple[Any, An
 
 def constant(tree: Any) -> Any:
     """The tree without derivatives, for a solver to work on."""
-    return jax.tree.map(lax.stop_gradient, tree)
+    return jax.tree.map(lambda leaf: leaf if is_concrete(leaf) else lax.stop_gradient(leaf), tree)

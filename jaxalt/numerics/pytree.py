@@ -36,7 +36,7 @@ def pytree(cls: type[T]) -> type[T]:
     leaves = [f.name for f in fields if "role" not in f.metadata]
     fixed = [f.name for f in fields if f.metadata.get("role") == "static"]
     if cls.__repr__ is object.__repr__:
-        cls.__repr__ = _show  # type: ignore[method-assign, assignment]
+        cls.__repr__ = _show  # type: ignore[method-assign]
 
     def flatten(record: T) -> tuple[list[Any], tuple[Any, ...]]:
         return [getattr(record, n) for n in leaves], tuple(getattr(record, n) for n in fixed)

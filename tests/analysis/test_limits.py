@@ -1,3 +1,5 @@
+import pickle
+
 import jax.numpy as jnp
 import numpy as np
 import pytest
@@ -35,7 +37,8 @@ def test_reliability_and_quantile_are_inverse(fit, method):
 
 
 def test_limits_on_a_probability_stay_within_zero_and_one(fit):
-    share = fit.reliability([1e-9, 5e4, 1e9], at=USE, level=0.9999)
+    share = fit.reliability([0, 5e4, 1e9], at=USE, level=0.9999)
+    assert share.lower[0] == 1
     assert np.all((share.lower >= 0) & (share.lower <= share.upper) & (share.upper <= 1))
 
 
@@ -43,6 +46,12 @@ def test_a_one_sided_limit_is_the_two_sided_one_at_twice_the_tail(fit):
     for ask, end in [(fit.quantile, np.inf), (lambda p, **o: fit.reliability(1e4, **o), 1.0)]:
         one, two = ask(0.1, at=USE, side="lower"), ask(0.1, at=USE, level=0.9)
         np.testing.assert_allclose(ends(one), [two.lower, end])
+
+
+def test_a_fit_survives_pickling(fit):
+    again = pickle.loads(pickle.dumps(fit))
+    assert again.model == fit.model
+    assert again.quantile(0.1, at=USE).upper == fit.quantile(0.1, at=USE).upper
 
 
 def test_mean_life_and_acceleration_factor(fit):
@@ -182,7 +191,7 @@ def test_with_many_failures_the_bootstrap_agrees_with_wald(kind, rows, profile):
 
 def test_the_bootstrap_repeats_the_way_that_each_cell_was_watched(fit):
     cohorts = schedule.infer(fit._observed, np.random.default_rng(0))
-    assert cohorts.count.tolist() == [10] * 4 and cohorts.timed.all()
+    assert cohorts.units.tolist() == [10] * 4 and cohorts.timed.all()
     assert sorted(cohorts.edges[:, -1]) == [528, 1680, 5448, 8064]
 
 

@@ -231,6 +231,15 @@ def test_gradients_agree_with_differences(function, points):
         )
 
 
+def test_gradient_at_a_jump_that_opens_into_a_ramp():
+    def value(length):
+        path = ja.Polyline([0, 1900, 1900 + length], [30, 30, 40])
+        return ja.variance(POWER, POWER_THETA, one_group(path), B10)
+
+    wanted = (4 * value(1e-2) - value(2e-2) - 3 * value(0.0)) / 2e-2
+    np.testing.assert_allclose(jax.jit(jax.jacfwd(value))(0.0), wanted, rtol=1e-5)
+
+
 def test_gradient_at_a_middle_step_of_no_length():
     v, h = np.array([*POWER_THETA, 30, 36, 40, 2000, 2000, 2400]), np.eye(9) * 1e-3
     slope = jax.grad(of_steps)(v)
