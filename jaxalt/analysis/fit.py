@@ -24,7 +24,16 @@ from jaxalt.model.quantities import (
     as_quantity,
 )
 from jaxalt.numerics.kernel import kernel
-from jaxalt.numerics.pytree import Array, assign, is_concrete, namespace, pytree, replace, static, to_host
+from jaxalt.numerics.pytree import (
+    Array,
+    assign,
+    is_concrete,
+    namespace,
+    pytree,
+    replace,
+    static,
+    to_host,
+)
 from jaxalt.numerics.status import Status
 
 Subject = str | Quantity | Callable[[Array], Array]

@@ -24,7 +24,8 @@ from jaxalt.numerics.kernel import is_outermost
 from jaxalt.numerics.pytree import Array, is_concrete, namespace, replace, to_host
 from jaxalt.numerics.status import Status
 
-_LEAST_ROWS = 256
+# Small data sets are padded to one of these sizes. A row costs more under a varying stress.
+_STEADY_SIZES, _VARYING_SIZES = (256, 1024, 4096), (64, 256, 1024)
 # Past this many segments a profile is a dense log, whose short ramps need few nodes.
 _DENSE_LOG = 1024
 _RAMP_ACCURACY = 1e-7
@@ -53,8 +54,10 @@ def fit(model: Model, data: Data, *, fixed: Mapping[str, Any] | None = None) -> 
         )
         if free.any() and not np.any(np.isfinite(observed.upper) & (observed.count > 0)):
             raise no_failures(data)
+    sizes = _STEADY_SIZES if observed.histories is None else _VARYING_SIZES
+    size = bucket(len(data), next((size for size in sizes if size >= len(data)), 1))
     observed, found = _solve_large(model, observed, given, free) or _solve(
-        model, observed.padded(bucket(len(data), _LEAST_ROWS)), given, free
+        model, observed.padded(size), given, free
     )
     if is_concrete(observed, given) and is_concrete(found) and found.status != Status.OK:
         raise diagnose(model, data, observed, free, found)

@@ -22,6 +22,7 @@ from jaxalt.numerics.status import Status
 
 # Where the likelihood may have several peaks, sigma is held at each of these, then let go.
 _TRIAL_SIGMAS = (0.1, 0.5, 3.0)
+_TRIAL_STEPS = 8
 
 
 @pytree
@@ -62,7 +63,7 @@ def climb(
     model: Model,
     function: Callable[[Array], Array],
     frame: Frame,
-    most_steps: int = 300,
+    most_steps: Array = 300,
     confirm: bool = False,
 ) -> Estimate:
     """Maximise a function of theta from the origin of `frame`."""
@@ -136,7 +137,7 @@ def _search(model: Model, sample: Sample, frame: Frame, explore: bool) -> Estima
         sigma, hold, resume = job
         origin = jnp.where(resume, origin, _start(model, sample, frame, sigma))
         basis = jnp.where((hold & is_sigma)[:, None], 0.0, frame.basis)
-        found = climb(model, loglik, Frame(origin, basis), confirm=True)
+        found = climb(model, loglik, Frame(origin, basis), jnp.where(hold, _TRIAL_STEPS, 300), True)
         return found.frame.origin, found
 
     jobs = [(0.0, False, False)]

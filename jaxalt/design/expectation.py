@@ -16,7 +16,16 @@ import jax.numpy as jnp
 from jax import lax
 
 from jaxalt.design import inspected, smooth, stepped
-from jaxalt.design.outcomes import Listing, Outcomes, Split, run_time, scores, turned, unfinished
+from jaxalt.design.outcomes import (
+    QUICK,
+    Listing,
+    Outcomes,
+    Split,
+    run_time,
+    scores,
+    turned,
+    unfinished,
+)
 from jaxalt.design.plan import Group, Plan
 from jaxalt.model.conditions import varying
 from jaxalt.model.model import Model
@@ -27,11 +36,16 @@ from jaxalt.numerics.status import Status
 
 ACCURACY = 1e-6
 FINEST = 4
+# An unrefined mesh's error estimate is multiplied by a + b / (least pivot). These (a, b) cover
+# what it missed on tens of thousands of random ramps, against the refined mesh.
+_DOUBT = {QUICK: (3.0, 2e-8), 0: (1.0, 1e-12)}
 
 
 def outcomes(model: Model, theta: Array, group: Group, resolution: int) -> Outcomes:
     is_flat = all(stress.is_flat for stress in varying(group.stress).values())
-    pieces = run_time(model, theta, group, bounded=resolution == 0 and not is_flat)
+    pieces = run_time(model, theta, group, bounded=resolution <= 0 and not is_flat)
+    if group.inspect is not None or is_flat:
+        resolution = max(resolution, 0)
     if group.inspect is not None:
         return inspected.outcomes(model, theta, pieces, group.inspect, resolution)
     return (stepped if is_flat else smooth).outcomes(model, theta, pieces, resolution)
@@ -115,10 +129,11 @@ class Precision:
         singular = ~jnp.all(pivots > 1e-2) | ((error > 1e-3) & (least < 1e-9))
         inverse, logdet = invert(jnp.where(singular, jnp.eye(len(theta)), whitened))
         valid, is_finite = plan.valid() & model.admits(theta), jnp.all(jnp.isfinite(whitened))
-        if resolution == 0:
+        if resolution <= 0:
             # The fixed mesh may have missed the failures, or met an open end: let a finer one say.
             # Its estimate is also too hopeful for a plan that is nearly singular.
-            doubt = jnp.where(singular, 1.0, 1 + 2e-8 / jnp.abs(least))
+            always, nearly = _DOUBT[resolution]
+            doubt = jnp.where(singular, 1.0, always + nearly / jnp.abs(least))
             error = jnp.where(is_finite, error * doubt, jnp.inf)
             singular &= error <= ACCURACY
         else:

@@ -15,6 +15,9 @@ from jaxalt.model.pieces import Pieces, horizon, sigma_at
 from jaxalt.numerics.linalg import matmul, sum_last
 from jaxalt.numerics.pytree import Array
 
+# Resolutions from 1 up refine a ramp's mesh. 0 is a fixed mesh, and this a coarser one for sweeps.
+QUICK = -1
+
 # Outcomes further out in either tail are left out, so that no derivative overflows.
 _LEAST_PROBABILITY = 1e-60
 # A test that runs to failure is taken to end when this share is left.

@@ -11,6 +11,7 @@ import numpy as np
 
 from jaxalt.design.constraints import Restriction, trace_over
 from jaxalt.design.criteria import Goal, as_goal, interval
+from jaxalt.design.outcomes import QUICK
 from jaxalt.design.plan import Plan, match
 from jaxalt.errors import InputError, unknown
 from jaxalt.model.checks import finite, floats, require
@@ -87,14 +88,21 @@ def trace_pattern(
         return plan
 
     traced = trace_over(make, example, "A pattern", np.ones(len(model.names)))
+    for name, is_ignored in zip(sorted(example), traced.ignored, strict=False):
+        if is_ignored and name not in defaults:
+            raise InputError(
+                f"The pattern never uses {name!r}. Check its spelling, or leave it out."
+            )
     return model, traced, as_goal(goal, model)
 
 
-def coarsest_resolution(pattern: Closure, inputs: Any) -> int:
+def coarsest_resolution(pattern: Closure, inputs: Any, hasty: bool = False) -> int:
     """The unrefined mesh is worth a try where the host can check it and go on to a finer one."""
     groups = pattern.shapes.groups
-    has_curve = any(not s.is_monotone for g in groups for s in varying(g.stress).values())
-    return int(has_curve or not is_outermost((pattern, inputs)))
+    stresses = [stress for group in groups for stress in varying(group.stress).values()]
+    if not all(stress.is_monotone for stress in stresses) or not is_outermost((pattern, inputs)):
+        return 1
+    return QUICK if hasty and not all(stress.is_flat for stress in stresses) else 0
 
 
 @pytree

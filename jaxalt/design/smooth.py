@@ -11,7 +11,16 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jaxalt.design.outcomes import Evaluate, Listing, Outcomes, Split, scores, tail_limits, turned
+from jaxalt.design.outcomes import (
+    QUICK,
+    Evaluate,
+    Listing,
+    Outcomes,
+    Split,
+    scores,
+    tail_limits,
+    turned,
+)
 from jaxalt.model.course import PANEL_RULE, first_mesh, spare_panels
 from jaxalt.model.laws import Law
 from jaxalt.model.likelihood import log_density, log_survival
@@ -25,8 +34,12 @@ from jaxalt.numerics.pytree import Array
 from jaxalt.numerics.rules import running_weights
 
 _RUNNING = running_weights(len(PANEL_RULE.nodes)) / PANEL_RULE.weights
-# The mesh of resolution 0, which is not refined: for the first piece, and for each later one.
-_FIRST_CUTS, _LATER_CUTS = (1.5e-6, 1e-3, 0.2, 0.7), (0.08, 0.32)
+# The meshes that are not refined, as cuts of the first piece and of each later one.
+_QUICK_CUTS = (4e-4, 0.22, 0.75), (0.08, 0.32)
+_FIXED_CUTS = (
+    (1e-16, 1e-11, 1e-8, 3e-6, 1e-4, 1.5e-3, 0.01, 0.04, 0.1, 0.2, 0.32, 0.46, 0.6, 0.75, 0.88),
+    (2e-4, 3e-3, 0.015, 0.05, 0.12, 0.25, 0.5),
+)
 # No unit outlives such a rate, and a greater one could overflow.
 _LOG_FASTEST = 300.0
 _LEAST_SHARE = 1e-6
@@ -128,9 +141,14 @@ def _refined(model: Model, theta: Array, pieces: Pieces, resolution: int) -> Eva
     return _on_panels(pieces, refine(first_mesh(pieces), excess, spare_panels(pieces, resolution)))
 
 
-def _fixed(pieces: Pieces) -> Evaluate:
-    """Without refinement: graded panels, even in the square root of the time into a piece."""
-    mesh = Mesh.of([_FIRST_CUTS, *[_LATER_CUTS] * (len(pieces.start) - 1)])
+def _unrefined(pieces: Pieces, resolution: int) -> Evaluate:
+    first, later = _QUICK_CUTS if resolution == QUICK else _FIXED_CUTS
+    mesh = Mesh.of([first, *[later] * (len(pieces.start) - 1)])
+    if resolution != QUICK:
+        return _on_nodes(
+            pieces, mesh.piece[:, None], *spread(mesh.low, mesh.high, PANEL_RULE.nodes)
+        )
+    # So few panels do best with nodes that are even in the square root of the time.
     low, high = np.sqrt(mesh.low)[:, None], np.sqrt(mesh.high)[:, None]
     root = low + (high - low) * PANEL_RULE.nodes
     return _on_nodes(pieces, mesh.piece[:, None], root**2, 2 * root * (high - low))
@@ -139,13 +157,13 @@ def _fixed(pieces: Pieces) -> Evaluate:
 def outcomes(truth: Model, theta: Array, pieces: Pieces, resolution: int) -> Outcomes:
     def error(listing: Listing, slopes: Split) -> Array:
         missed, rough, carried = map(jnp.sum, _errors(truth.law, listing, slopes, PANEL_RULE.error))
-        if resolution == 0:
+        if resolution == QUICK:
             # Roughness far overstates a Gauss rule's error. The mean score, which should be zero,
             # shows the error itself, for an integrand that is nearly as hard.
             seen = missed / _EDGE_LEVERAGE + jnp.sum(jnp.abs(listing.mean(jnp.asarray, slopes)))
             rough = jnp.minimum(rough, _SAFETY * seen + rough * (1e-5 + rough**3))
         return missed + rough + carried
 
-    return Outcomes(
-        _refined(truth, theta, pieces, resolution) if resolution else _fixed(pieces), error
-    )
+    if resolution > 0:
+        return Outcomes(_refined(truth, theta, pieces, resolution), error)
+    return Outcomes(_unrefined(pieces, resolution), error)

@@ -1,7 +1,7 @@
 """The optimum of a design problem, as a pure function with exact derivatives."""
 
+import dataclasses
 import functools
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -12,8 +12,8 @@ from jaxalt.design.problem import Problem
 from jaxalt.numerics import implicit
 from jaxalt.numerics.descent import FEASIBLE
 from jaxalt.numerics.kernel import kernel
-from jaxalt.numerics.pytree import Array, pytree
-from jaxalt.numerics.search import optimality, search
+from jaxalt.numerics.pytree import Array, is_concrete, pytree
+from jaxalt.numerics.search import expand, optimality, search
 from jaxalt.numerics.status import Status
 
 
@@ -22,8 +22,7 @@ class Solution:
     """Where a search ended, without derivatives."""
 
     u: Array
-    weights: Array
-    prices: Array
+    joined: Array  # the unknowns of the optimality conditions
     value: Array
     status: Array
     at_kink: Array
@@ -59,8 +58,7 @@ def solve(
     owner = np.repeat(np.arange(len(sizes)), sizes)[None] == np.arange(len(sizes))[:, None]
     return Solution(
         u=point.x,
-        weights=point.weights,
-        prices=point.prices,
+        joined=jnp.concatenate([point.x, point.weights, point.prices, jnp.max(point.values)[None]]),
         value=found.value,
         status=jnp.where(status == Status.OK, ending, status).astype(int),
         at_kink=found.best.at_kink,
@@ -74,47 +72,40 @@ def solve(
     )
 
 
-def _residual(resolution: int, joined: Array, given: tuple[Problem, Solution]) -> Array:
-    problem, solution = given
-    free = (solution.u > 0) & (solution.u < 1) & ~np.array(problem.integer, bool)
-    evaluate = functools.partial(problem.evaluate, resolution=resolution)
-    return optimality(evaluate, free, joined)
+@dataclasses.dataclass(frozen=True)
+class _Conditions:
+    """The optimality conditions at a resolution. Equal ones share compiled code."""
+
+    resolution: int
+
+    def __call__(self, joined: Array, given: tuple[Problem, Solution]) -> Array:
+        problem, solution = given
+        free = (solution.u > 0) & (solution.u < 1) & ~np.array(problem.integer, bool)
+        evaluate = functools.partial(problem.evaluate, resolution=self.resolution)
+        # They do not hold at a kink or short of convergence, so there the derivatives are NaN.
+        is_smooth = (solution.status == Status.OK) & ~solution.at_kink
+        return optimality(evaluate, free, joined) * jnp.where(is_smooth, 1.0, jnp.nan)
 
 
-def _value(resolution: int, joined: Array, given: tuple[Problem, Solution]) -> Array:
-    problem, solution = given
-    values = problem.evaluate(joined[: len(solution.u)], resolution)[0]
-    return values[jnp.argmax(solution.weights)]
+@kernel()
+def _spelled_out(
+    problem: Problem, status: Array, joined: Array
+) -> tuple[dict[str, Array], Array, Plan]:
+    is_found = (status == Status.OK) | (status == Status.NOT_CONVERGED)
+    joined *= jnp.where(is_found, 1.0, jnp.nan)
+    u = joined[: len(problem.names)]
+    x, value = (
+        problem.variables(u),
+        jnp.where(status == Status.SINGULAR, jnp.inf, expand(joined[-1])),
+    )
+    return {name: x[name] for name in problem.names}, value, problem.plan(u)
 
 
-@jax.custom_jvp
-def _trusted(tree: Any, spoil: Array) -> Any:
-    """`tree`, with its derivatives multiplied by `spoil`."""
-    return tree
-
-
-@_trusted.defjvp
-def _trusted_jvp(primals: Any, tangents: Any) -> tuple[Any, Any]:
-    return _trusted(*primals), jax.tree.map(lambda change: change * primals[1], tangents[0])
-
-
-@kernel("resolution")
 def answer(
     problem: Problem, solution: Solution, resolution: int
 ) -> tuple[dict[str, Array], Array, Plan]:
-    """The variables, the value and the plan, as differentiable functions of the problem.
-
-    The optimality conditions do not hold at a kink or short of convergence, so there the
-    derivatives are NaN.
-    """
-    given = (problem, solution)
-    joined = jnp.concatenate([solution.u, solution.weights, solution.prices])
-    joined = implicit.root(functools.partial(_residual, resolution), joined, given)
-    value = implicit.known(functools.partial(_value, resolution), solution.value, joined, given)
-    is_smooth = (solution.status == Status.OK) & ~solution.at_kink
-    u, value = _trusted((joined[: len(solution.u)], value), jnp.where(is_smooth, 1.0, jnp.nan))
-    is_found = (solution.status == Status.OK) | (solution.status == Status.NOT_CONVERGED)
-    spoil = jnp.where(is_found, 1.0, jnp.nan)
-    value = jnp.where(solution.status == Status.SINGULAR, jnp.inf, value * spoil)
-    x = problem.variables(u * spoil)
-    return {name: x[name] for name in problem.names}, value, problem.plan(u * spoil)
+    """The variables, the value and the plan, as differentiable functions of the problem."""
+    joined = solution.joined
+    if not is_concrete(problem):
+        joined = implicit.root(_Conditions(resolution), joined, (problem, solution))
+    return _spelled_out(problem, solution.status, joined)

@@ -11,6 +11,7 @@ import numpy as np
 from jaxalt.design.criteria import Goal
 from jaxalt.design.evaluation import resolutions, settle
 from jaxalt.design.grid import Grid
+from jaxalt.design.outcomes import QUICK
 from jaxalt.design.plan import Plan, check_values
 from jaxalt.design.problem import coarsest_resolution, trace_pattern
 from jaxalt.errors import InputError, warn
@@ -25,7 +26,7 @@ from jaxalt.numerics.store import Store
 from jaxalt.version import __version__
 
 # About how many quadrature nodes a plan visits, by resolution.
-_NODES = (128, 1 << 13, 1 << 16, 1 << 18, 1 << 18)
+_NODES = {QUICK: 128, 0: 512, 1: 1 << 13, 2: 1 << 16, 3: 1 << 18, 4: 1 << 18}
 _SPOT_CHECKS = 64
 
 
@@ -150,7 +151,9 @@ def sweep(
     example = Grid(x, np.zeros(1)).example
     model, traced, goal = trace_pattern(model, pattern, example, goal)
     grid, chunk = Grid(x, model.parameters(theta, batched=True)), whole(chunk, "chunk")
-    levels = resolutions(resolution, coarsest_resolution(traced, (grid.x, grid.theta, goal)))
+    levels = resolutions(
+        resolution, coarsest_resolution(traced, (grid.x, grid.theta, goal), hasty=True)
+    )
     job = _Job(model, traced, goal, levels[0])
     if not is_outermost((job, grid.x, grid.theta)):
         return jax.vmap(_point, (None, 0))(job, grid.points(np.arange(grid.size)))[0].reshape(

@@ -1,6 +1,7 @@
 """Turning what users pass into float64, with errors that name the value."""
 
 import numbers
+import reprlib
 from typing import Any
 
 import jax.numpy as jnp
@@ -17,7 +18,7 @@ def floats(value: Any, what: str, ndim: int | None = None) -> Array:
             raise TypeError
         array: Array = np.array(value, float) if is_concrete(value) else jnp.asarray(value, float)
     except (TypeError, ValueError):
-        raise InputError(f"{what} must be numeric, not {value!r}.") from None
+        raise InputError(f"{what} must be numeric, not {reprlib.repr(value)}.") from None
     if ndim is not None and array.ndim != ndim:
         wanted = ("one number", "a list of numbers", "a matrix")[ndim]
         raise InputError(f"{what} must be {wanted}, but has shape {array.shape}.")
@@ -75,7 +76,8 @@ def positive(value: Any, what: str, ndim: int | None = None) -> Array:
 
 def whole(value: Any, what: str, least: int = 1) -> int:
     """A whole number of at least `least`."""
-    number = value.item() if getattr(value, "ndim", None) == 0 and is_concrete(value) else value
+    is_scalar = getattr(value, "ndim", None) == 0 and jnp.issubdtype(value.dtype, jnp.number)
+    number = value.item() if is_scalar and is_concrete(value) else value
     is_number = isinstance(number, numbers.Real) and not isinstance(number, bool)
     if not (is_number and float(number).is_integer() and number >= least):
         raise InputError(f"{what} must be a whole number of at least {least}, not {value!r}.")

@@ -145,7 +145,9 @@ class Model:
         return copy
 
     def parameters(self, theta: Any, batched: bool = False) -> Array:
-        """`theta` as a checked array. It may be given as a dict by name."""
+        """`theta` as a checked array. It may be given as a dict by name, or as a fit."""
+        if hasattr(theta, "loglik") and hasattr(theta, "theta"):
+            theta = dict(zip(theta.names, theta.theta, strict=True))
         if isinstance(theta, Mapping):
             if set(theta) != set(self.names):
                 raise InputError(f"theta has {list(theta)}, but needs {list(self.names)}.")

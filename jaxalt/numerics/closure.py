@@ -74,6 +74,13 @@ class Closure:
         zeros = [np.zeros(var.aval.shape) for var in self.program.jaxpr.outvars]  # type: ignore[attr-defined]
         return jax.tree.unflatten(self.program.result, zeros)
 
+    @property
+    def ignored(self) -> list[bool]:
+        """For each leaf of the arguments, whether the function never reads it."""
+        jaxpr = self.program.jaxpr
+        read = {id(atom) for eqn in jaxpr.eqns for atom in eqn.invars} | {*map(id, jaxpr.outvars)}
+        return [id(var) not in read for var in jaxpr.invars]
+
     def __repr__(self) -> str:
         return "<function>"
 

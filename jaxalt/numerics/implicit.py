@@ -12,13 +12,19 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 from jax import lax
+from jax.custom_derivatives import SymbolicZero
 
+from jaxalt.numerics.kernel import kernel
 from jaxalt.numerics.pytree import Array, is_concrete
 
 Function = Callable[[Array, Any], Any]
 
 # Curvature under this share of the largest marks a redundant variable, which is held still.
 _REDUNDANT = 1e-11
+
+
+# Up to this many inputs, one forward Jacobian in all of them compiles faster than a transpose.
+_MOST_TABULATED = 64
 
 
 @functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
@@ -30,18 +36,42 @@ def root(residual: Function, solution: Array, problem: Any) -> Array:
     return solution
 
 
-@root.defjvp
-def _root_jvp(residual: Function, primals: Any, tangents: Any) -> tuple[Array, Array]:
-    problem = primals[1]
-    solution = root(residual, *primals)
-    # One trace of the residual serves both derivatives.
-    traced = jax.jit(residual)
-    jacobian = jax.jacfwd(traced)(solution, problem)
-    _, push = jax.jvp(lambda p: traced(solution, p), (problem,), (tangents[1],))
-    rows = lax.stop_gradient(jnp.max(jnp.abs(jacobian), axis=1))
+@kernel("residual", "moving")
+def _jacobians(
+    residual: Function, moving: tuple[int, ...], solution: Array, problem: Any
+) -> tuple[Array, list[Array]]:
+    """Minus the inverse Jacobian in the solution, and the Jacobian in some of the leaves."""
+    of_moving, values = _of_leaves(residual, problem, moving)
+    own, others = jax.jacfwd(of_moving, (0, 1))(solution, values)
+    rows = lax.stop_gradient(jnp.max(jnp.abs(own), axis=1))
     rows = jnp.where(rows > _REDUNDANT * jnp.max(rows), rows, jnp.inf)
-    inverse = jnp.linalg.pinv(jacobian / rows[:, None], rtol=_REDUNDANT)
-    return solution, -inverse @ (push / rows)
+    return -jnp.linalg.pinv(own / rows[:, None], rtol=_REDUNDANT) / rows[None], others
+
+
+def _of_leaves(residual: Function, problem: Any, moving: tuple[int, ...]) -> tuple[Function, Any]:
+    leaves, structure = jax.tree.flatten(problem)
+
+    def function(solution: Array, values: list[Array]) -> Array:
+        changed = dict(enumerate(leaves)) | dict(zip(moving, values, strict=True))
+        return residual(solution, jax.tree.unflatten(structure, changed.values()))
+
+    return function, [leaves[i] for i in moving]
+
+
+def _root_jvp(residual: Function, primals: Any, tangents: Any) -> tuple[Array, Array]:
+    solution, problem, leaves = root(residual, *primals), primals[1], jax.tree.leaves(tangents[1])
+    moving = tuple(i for i, change in enumerate(leaves) if not isinstance(change, SymbolicZero))
+    changes = [leaves[i] for i in moving]
+    if sum(change.size for change in changes) <= _MOST_TABULATED:
+        inverse, slopes = _jacobians(residual, moving, solution, problem)
+        terms = (jnp.tensordot(s, c, c.ndim) for s, c in zip(slopes, changes, strict=True))
+        return solution, inverse @ sum(terms, jnp.zeros_like(solution))
+    function, values = _of_leaves(residual, problem, moving)
+    _, push = jax.jvp(functools.partial(function, solution), (values,), (changes,))
+    return solution, _jacobians(residual, (), solution, problem)[0] @ push
+
+
+root.defjvp(_root_jvp, symbolic_zeros=True)
 
 
 @functools.partial(jax.custom_jvp, nondiff_argnums=(0,))

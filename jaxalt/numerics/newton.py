@@ -57,7 +57,7 @@ def expand(function: Callable[[Array], Array], x: Array) -> Local:
 
 
 def maximise(
-    local: Callable[[Array], Local], start: Array, most_steps: int = 300, confirm: bool = False
+    local: Callable[[Array], Local], start: Array, most_steps: Array = 300, confirm: bool = False
 ) -> Maximum:
     """Maximise a function of variables that have about unit scale, within a trust radius.
 

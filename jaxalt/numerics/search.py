@@ -32,7 +32,7 @@ def compress(values: Array) -> Array:
     return jnp.sign(values) * (jnp.log(jnp.abs(values) + _TINY) - np.log(_TINY))
 
 
-def _expand(compressed: Array) -> Array:
+def expand(compressed: Array) -> Array:
     return jnp.sign(compressed) * (jnp.exp(jnp.abs(compressed) + np.log(_TINY)) - _TINY)
 
 
@@ -114,7 +114,7 @@ def search(
         box = jnp.where(pinned, x, 0.0), jnp.where(pinned, x, 1.0)
         found = descend(compressed, blank._replace(x=x), box, jnp.where(screening, 1, most_steps))
         point = found.point
-        largest = _expand(jnp.max(point.values))
+        largest = expand(jnp.max(point.values))
 
         # Points near a start would only repeat it, so they go to the back of the queue.
         near = (
@@ -155,14 +155,14 @@ def search(
     )
     end = lax.while_loop(unfinished, work, first)
     best = end.best._replace(converged=end.best.converged & (end.misses >= len(moves)))
-    return Found(best, _expand(jnp.max(best.point.values)), end.finishes, end.extras)
+    return Found(best, expand(jnp.max(best.point.values)), end.finishes, end.extras)
 
 
 def optimality(evaluate: Evaluate, free: Array, solution: Array) -> Array:
     """The conditions of Karush, Kuhn and Tucker, as a residual that is zero at a minimum.
 
-    `solution` joins the point, the values' weights and the constraints' prices. A variable that
-    is not `free` is at a bound, and stays there.
+    `solution` joins the point, the values' weights, the constraints' prices and the compressed
+    minimum. A variable that is not `free` is at a bound, and stays there.
     """
     x = solution[: len(free)]
     x_moving = jnp.where(free, x, lax.stop_gradient(x))
@@ -172,12 +172,13 @@ def optimality(evaluate: Evaluate, free: Array, solution: Array) -> Array:
         return compress(values), constraints
 
     (values, constraints), pull = jax.vjp(scaled, x_moving)
-    weights, prices = jnp.split(solution[len(free) :], [len(values)])
+    weights, prices = jnp.split(solution[len(free) : -1], [len(values)])
     (gradient,) = pull((weights, prices))
     return jnp.concatenate(
         [
             jnp.where(free, gradient, x - lax.stop_gradient(x)),
             weights - on_simplex(weights + values),
             jnp.where(prices + constraints > 0, constraints, prices),
+            solution[-1:] - values[jnp.argmax(weights)],
         ]
     )

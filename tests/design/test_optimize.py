@@ -208,6 +208,7 @@ def test_a_budget_trades_units_against_hours():
         ({"bounds": RAMP_BOUNDS, "integer": ["steps"]}, "'steps'"),
         ({"bounds": RAMP_BOUNDS, "integer": ["rate"]}, "No whole rate"),
         ({"bounds": {"start": (41, 50), "rate": (0.01, 0.1)}}, "cannot rise to a cap of 40"),
+        ({"bounds": RAMP_BOUNDS | {"cap": (30, 40)}}, "never uses 'cap'"),
         ({}, "Give bounds"),
     ],
 )
