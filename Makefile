@@ -9,7 +9,7 @@ demo: .venv/installed-core
 	$(BIN)/python -m jaxalt.examples.demo
 
 test: .venv/installed-test
-	$(BIN)/pytest -q -n 2 --dist loadfile
+	$(BIN)/pytest -q -n 2 --dist worksteal
 
 lint: .venv/installed-lint
 	$(BIN)/ruff check .

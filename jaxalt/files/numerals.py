@@ -10,7 +10,7 @@ from jaxalt.files.column import Column
 from jaxalt.files.options import option, shown
 from jaxalt.files.table import Table
 
-MISSING = frozenset({"", "na", "n/a", "n.a.", "nan", "null", "<na>", "nat"})
+MISSING = frozenset({"", "na", "n/a", "n.a.", "nan", "null", "<na>", "nat", "*"})
 NO_NUMBER = MISSING | {"none", "-", "--", "–", "—", "."}
 SHEET_ERROR = re.compile(r"#(N/A|[A-Z/0_]+[!?]|#+)$")
 _INFINITY = re.compile(r"([+-]?)(inf|infinity|∞)", re.IGNORECASE)

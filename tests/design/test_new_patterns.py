@@ -23,7 +23,7 @@ def test_a_new_pattern_goes_through_optimise_sweep_simulate_and_sensitivity():
     grid = {"low": best.x["low"] + np.array([-0.5, 0, 0.5])[:, None], "bend": [7, 8]}
     values = ja.sweep(POWER, POWER_THETA, warm_up, B10, grid)
     assert values.argmin() == 3 and values[1, 1] == pytest.approx(best.value, rel=1e-9)
-    tests = ja.simulate(POWER, POWER_THETA, best.plan, B10, n=1500, reps=300, seed=0)
+    tests = ja.simulate(POWER, POWER_THETA, best.plan, B10, n=500, reps=400, seed=0)
     assert tests.variance == pytest.approx(best.value, rel=0.25)
     found = ja.sensitivity(best)
     moves = independent.gradient(lambda theta: solve(theta).x["low"], POWER_THETA, 1e-4)

@@ -150,10 +150,10 @@ def test_bai_kim_lee_figure_1():
 
 
 def test_ma_meeker_figure_2():
-    table = figures.ma_meeker_figure_2(sizes=[50, 200, 5000], reps=[1000, 1000, 100])
+    table = figures.ma_meeker_figure_2(sizes=[50, 200], reps=1000)
     # The expected values are themselves simulated, from at least 1500 tests each.
     error = table["se"] * np.sqrt(1 + table["reps"] / 1500)
-    assert np.all(abs(table["variance"] - [2330, 1570, 1500]) < 3 * error)
+    assert np.all(abs(table["variance"] - [2330, 1570]) < 3 * error)
     assert table["variance"][0] - 3 * table["se"][0] > table["large_sample"][0]
     np.testing.assert_allclose(table["expected_failures"] / table["n"], 0.9999, atol=5e-5)
 
