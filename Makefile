@@ -2,6 +2,10 @@ PYTHON ?= python3
 BIN := .venv/bin
 COMMA := ,
 EXTRAS ?= $(if $(shell command -v nvidia-smi),bench$(COMMA)cuda,bench)
+# Tests and notebooks mostly compile. These settings shorten that, and leave the arithmetic alone.
+QUICK := JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS=0.3 XLA_FLAGS="--xla_cpu_use_fusion_emitters=false \
+	--xla_cpu_parallel_codegen_split_count=1 --xla_backend_optimization_level=1 \
+	--xla_llvm_disable_expensive_passes=true"
 
 .PHONY: demo test lint notebooks wheel-check bench coverage
 
@@ -9,7 +13,7 @@ demo: .venv/installed-core
 	$(BIN)/python -m jaxalt.examples.demo
 
 test: .venv/installed-test
-	$(BIN)/pytest -q -n 2 --dist worksteal
+	$(QUICK) $(BIN)/pytest -q -n 2 --dist worksteal
 
 lint: .venv/installed-lint
 	$(BIN)/ruff check .
@@ -18,7 +22,7 @@ lint: .venv/installed-lint
 	$(BIN)/lint-imports --no-cache
 
 notebooks: .venv/installed-notebooks
-	$(BIN)/python notebooks/run.py
+	$(QUICK) $(BIN)/python notebooks/run.py
 
 wheel-check: $(BIN)/python
 	bash .ci/check-install

@@ -12,22 +12,14 @@ settings.load_profile("seeded")
 # The command line must not write to the cache of whoever runs the tests.
 os.environ["JAXALT_CACHE"] = "off"
 
-# Most of the suite's time is compilation. These flags shorten it and leave the arithmetic alone.
-os.environ.setdefault(
-    "XLA_FLAGS",
-    "--xla_cpu_use_fusion_emitters=false --xla_cpu_parallel_codegen_split_count=1 "
-    "--xla_backend_optimization_level=1 --xla_llvm_disable_expensive_passes=true",
-)
-
 
 def pytest_configure(config):
     """Give this run's workers and subprocesses one fresh cache of compiled code."""
-    if hasattr(config, "workerinput"):
+    if "JAX_COMPILATION_CACHE_DIR" in os.environ:
         return
     folder = tempfile.TemporaryDirectory()
     config.add_cleanup(folder.cleanup)
     os.environ["JAX_COMPILATION_CACHE_DIR"] = folder.name
-    os.environ["JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS"] = "0.3"
 
 
 @pytest.fixture(scope="session")
