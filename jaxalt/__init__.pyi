@@ -16,6 +16,7 @@ from .analysis.limits import Limits as Limits
 from .analysis.nonparametric import nonparametric as nonparametric
 from .design import patterns as patterns
 from .design.allocation import exact_allocation as exact_allocation
+from .design.budget import WithinBudget as WithinBudget
 from .design.certificate import equivalence as equivalence
 from .design.constraints import (
     Constraint as Constraint,
@@ -25,15 +26,12 @@ from .design.constraints import (
     MinFailures as MinFailures,
     OrderedSteps as OrderedSteps,
     StressRange as StressRange,
-    WithinBudget as WithinBudget,
 )
 from .design.criteria import (
     AOptimal as AOptimal,
-    Average as Average,
     Criterion as Criterion,
     DOptimal as DOptimal,
     RegionAverage as RegionAverage,
-    WorstCase as WorstCase,
 )
 from .design.evaluation import assess as assess, information as information, variance as variance
 from .design.failures import expected_failures as expected_failures
@@ -44,15 +42,16 @@ from .design.misspecification import (
 )
 from .design.optima import efficiency as efficiency, sweep_optima as sweep_optima
 from .design.optimum import Optimum as Optimum, optimize as optimize
+from .design.pattern import Pattern as Pattern
 from .design.plan import Group as Group, Plan as Plan
 from .design.planning import planning_values as planning_values
-from .design.problem import Pattern as Pattern
 from .design.review import Review as Review, review as review
+from .design.robust import Average as Average, WorstCase as WorstCase
+from .design.rounding import round_plan as round_plan
 from .design.sensitivities import sensitivity as sensitivity
 from .design.simulation import simulate as simulate
 from .design.sizing import (
     length_for_precision as length_for_precision,
-    round_plan as round_plan,
     sample_size as sample_size,
 )
 from .design.sweeping import read_sweep as read_sweep, sweep as sweep

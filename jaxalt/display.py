@@ -60,7 +60,7 @@ class Table:
     def of(
         rows: Iterable[Mapping[str, Any]], title: str = "", notes: Iterable[str] = ()
     ) -> "Table":
-        """From a dict for each row."""
+        """From a dict for each row, as in `Table.of([{"n": 10}, {"n": 20}])`."""
         rows = list(rows)
         names = dict.fromkeys(name for row in rows for name in row)
         return Table({name: [row.get(name) for row in rows] for name in names}, title, tuple(notes))
@@ -73,7 +73,7 @@ class Table:
 
     @property
     def rows(self) -> list[dict[str, Any]]:
-        """A dict for each row."""
+        """A dict for each row, as in `[{"n": 10}, {"n": 20}]`."""
         cells = zip(*self.columns.values(), strict=True)
         return [dict(zip(self.columns, row, strict=True)) for row in cells]
 
@@ -87,11 +87,12 @@ class Table:
 
         return pandas.DataFrame(dict(self.columns))
 
-    def _cells(self) -> tuple[list[list[str]], list[bool], list[str]]:
-        shown = [column[:_MOST_ROWS_SHOWN] for column in self.columns.values()]
+    def _cells(self, most: int = _MOST_ROWS_SHOWN) -> tuple[list[list[str]], list[bool], list[str]]:
+        """Each column's texts, whether it is of words, and the notes."""
+        shown = [column[:most] for column in self.columns.values()]
         is_text = [any(isinstance(cell, str) for cell in column) for column in shown]
-        hidden = len(self) - _MOST_ROWS_SHOWN
-        more = [f"{hidden} more rows: see to_frame() or the JSON output."] if hidden > 0 else []
+        hidden = len(self) - most
+        more = [f"{hidden:,} more rows: see to_frame() or the JSON output."] if hidden > 0 else []
         return [list(map(show, column)) for column in shown], is_text, [*more, *self.notes]
 
     def __repr__(self) -> str:

@@ -1,17 +1,20 @@
-"""The answers that a user asked of a fit, as one table."""
+"""The answers that a user asked of a fit, as tables for the command line and for reports."""
 
 import dataclasses
-from collections.abc import Iterable
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
+from jaxalt.analysis.checking import all_checks
 from jaxalt.analysis.fit import Fit
 from jaxalt.analysis.limits import Limits, Request
 from jaxalt.display import Table, show
-from jaxalt.model.conditions import Label
+from jaxalt.model.conditions import show_steady
 from jaxalt.model.stress import Stress
 from jaxalt.model.use import Cycle, as_use, conditions_of
+
+_USUAL_QUANTILES = (0.01, 0.1, 0.5)
 
 
 def describe_use(at: Any) -> str:
@@ -19,21 +22,19 @@ def describe_use(at: Any) -> str:
     at = as_use(at)
 
     def text(value: Any) -> str:
-        if isinstance(value, Stress):
-            return "its profile"
-        return value.text if isinstance(value, Label) else show(value)
+        return "its profile" if isinstance(value, Stress) else show_steady(value)
 
     parts = ", ".join(f"{name} = {text(value)}" for name, value in conditions_of(at).items())
     return f"{parts}, repeated every {show(at.period)}" if isinstance(at, Cycle) else parts
 
 
-def life_table(
+def _life_table(
     fit: Fit,
     at: Any,
     request: Request,
-    quantiles: Iterable[float] = (),
-    times: Iterable[float] = (),
-    mean: bool = False,
+    quantiles: Sequence[float],
+    times: Sequence[float],
+    mean: bool,
 ) -> Table:
     """A row for each quantile, each reliability and the mean life."""
     options = dataclasses.asdict(request)
@@ -44,14 +45,44 @@ def life_table(
         keys = ("quantity", "estimate", "lower", "upper")
         rows.extend(dict(zip(keys, row, strict=True)) for row in zip(names, *columns, strict=True))
 
-    if quantiles := list(quantiles):
+    if quantiles:
         add(
             [f"time to {100 * p:g}% failed" for p in quantiles],
             fit.quantile(quantiles, at, **options),
         )
-    if times := list(times):
+    if times:
         add([f"reliability at {t:g}" for t in times], fit.reliability(times, at, **options))
     if mean:
         add(["mean life"], fit.mean_life(at, **options))
     where = f" at {words}" if (words := describe_use(at)) else ""
     return Table.of(rows, f"Life{where}, with {request.describe()}")
+
+
+@dataclasses.dataclass(frozen=True)
+class Findings:
+    fit: Fit
+    at: Any
+    request: Request
+    life: Table | None  # None if nothing was asked and there are no conditions of use
+    parameters: Table
+    checks: Mapping[str, Any]
+
+
+def findings(
+    fit: Fit,
+    at: Any,
+    request: Request,
+    *,
+    quantiles: Sequence[float] = (),
+    times: Sequence[float] = (),
+    mean: bool = False,
+    check: bool = False,
+) -> Findings:
+    """With no question asked, life in use is given at the usual quantiles."""
+    life, is_asked = None, bool(quantiles or times or mean)
+    if is_asked or conditions_of(as_use(at)) or not fit.model.variables:
+        life = _life_table(
+            fit, at, request, quantiles if is_asked else _USUAL_QUANTILES, times, mean
+        )
+    parameters = fit.parameters(request.level, request.method, reps=request.reps, seed=request.seed)
+    return Findings(fit, at, request, life, parameters, all_checks(fit) if check else {})

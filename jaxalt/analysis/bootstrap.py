@@ -7,20 +7,22 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxalt.analysis import schedule
+from jaxalt.analysis.cohorts import infer_cohorts
 from jaxalt.analysis.limits import Request, delta_method
 from jaxalt.analysis.maximum import Frame, climb
 from jaxalt.errors import EstimationError, InputError, warn
 from jaxalt.model.checks import whole
 from jaxalt.model.model import Model
-from jaxalt.model.observed import Observed, bucket
+from jaxalt.model.observed import Observed
 from jaxalt.model.quantities import Quantity
 from jaxalt.model.sample import build
 from jaxalt.numerics import batching
+from jaxalt.numerics.batching import bucket
 from jaxalt.numerics.kernel import kernel
 from jaxalt.numerics.pytree import Array, replace, to_host
 from jaxalt.numerics.roots import solve_increasing
 from jaxalt.numerics.status import Status
+from jaxalt.progress import progress
 
 _MOST_TIMED_FAILURES = 20_000_000
 _LONGEST = 1e150
@@ -35,15 +37,9 @@ class Replicates(NamedTuple):
 
 
 def _rows(observed: Observed, row: Array, **columns: Any) -> Observed:
-    """Rows with the stresses of `row`, and new times."""
+    """Rows with the stresses of `row`, which need new times."""
     stresses = jax.tree.map(lambda column: column[row], (observed.values, observed.history))
     return replace(observed, values=stresses[0], history=stresses[1], **columns)
-
-
-def _log_survival(model: Model, theta: Array, observed: Observed, row: Array, time: Array) -> Array:
-    ones = jnp.ones_like(time)
-    survivors = _rows(observed, row, lower=time, upper=ones * jnp.inf, count=ones, entry=None)
-    return build(model, replace(survivors, has_intervals=False)).by_row(model, theta)
 
 
 @kernel()
@@ -53,7 +49,8 @@ def _survival_at_edges(
     endless = edges == jnp.inf
     time = jnp.where(endless, 0.0, edges).ravel()
     row = jnp.broadcast_to(row[:, None], edges.shape).ravel()
-    values = _log_survival(model, theta, observed, row, time).reshape(edges.shape)
+    sample = build(model, _rows(observed, row).surviving(time))
+    values = sample.by_row(model, theta).reshape(edges.shape)
     return jnp.where(endless, -jnp.inf, values)
 
 
@@ -73,9 +70,8 @@ def _failure_times(model: Model, theta: Array, observed: Observed, repeat: _Repe
     upper = jnp.minimum(
         jnp.where(timed | (repeat.upper < jnp.inf), repeat.upper, repeat.lower), _LONGEST
     )
-    ones = jnp.ones_like(upper)
-    rows = _rows(observed, repeat.row, lower=upper, upper=upper, count=ones, entry=None)
-    sample = build(model, replace(rows, has_intervals=False))
+    rows = _rows(observed, repeat.row).surviving(upper)
+    sample = build(model, rows)
     z = model.law.quantile(-jnp.expm1(level), jnp.exp(level))
     log_w = model.sigma(theta, sample.rows.spread) * z
     if observed.histories is None:
@@ -111,7 +107,7 @@ class _Drawer:
 
     def __init__(self, model: Model, theta: Array, observed: Observed, seed: int) -> None:
         self.seed = seed
-        self.cohorts = cohorts = schedule.infer(observed, np.random.default_rng([seed, 0]))
+        self.cohorts = cohorts = infer_cohorts(observed, np.random.default_rng([seed, 0]))
         self.levels = np.asarray(
             _survival_at_edges(model, theta, observed, cohorts.row, cohorts.edges)
         )
@@ -167,7 +163,7 @@ def replicate(
     histories = observed.histories
     nodes = 1 if histories is None or histories.ramp is None else 50
     work = nodes * (draw.size + (0 if histories is None else histories.start.size))
-    with batching.progress(reps, "refits") as advance:
+    with progress(reps, "refits") as advance:
         thetas, covs, status = batching.run(
             _refit,
             (model, theta, observed, frame),

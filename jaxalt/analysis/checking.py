@@ -15,15 +15,12 @@ from jaxalt.model.expression import Expression
 from jaxalt.model.formula import Formula
 from jaxalt.model.laws import LAWS, Law
 from jaxalt.model.model import Model
+from jaxalt.numerics.grouping import group_numbers
 from jaxalt.numerics.pytree import replace
 
 # With more distinct conditions than this, stress counts as continuous.
 _MOST_CELLS = 24
 _CELL = "test_cell"
-
-
-def _held(fit: Fit, model: Model) -> dict[str, float]:
-    return {n: fit.theta[fit.names.index(n)] for n in fit.fixed if n in model.names}
 
 
 def rank_laws(fit: Fit, dists: Sequence[str | Law] = tuple(LAWS)) -> Table:
@@ -39,7 +36,7 @@ def rank_laws(fit: Fit, dists: Sequence[str | Law] = tuple(LAWS)) -> Table:
         plain = Model(dist)
         model = plain.changed(location=fit.model.location, spread=plain.spread or spread)
         try:
-            other = fit_model(model, fit.data, fixed=_held(fit, model))
+            other = fit_model(model, fit.data, fixed=fit._held(model.names))
         except EstimationError as error:
             notes.append(f"Left out: {error}")
             continue
@@ -53,14 +50,11 @@ def rank_laws(fit: Fit, dists: Sequence[str | Law] = tuple(LAWS)) -> Table:
     )
 
 
-def cells(fit: Fit) -> np.ndarray:
-    """A number for each row, the same for rows with the same stresses or the same profile."""
-    observed, size = fit._observed, len(fit.data)
-    keys = list(observed.values.values())
-    if observed.histories is not None:
-        keys = [] if fit.data.profile is None else [fit.data.profile]
-    table = np.column_stack([np.zeros(size), *(key[:size] for key in keys)])
-    return np.unique(table, axis=0, return_inverse=True)[1]
+def _cells(fit: Fit) -> np.ndarray:
+    """Each row's level. Under a varying stress that is its profile, whatever the unit is like."""
+    if fit._observed.histories is None:
+        return fit._observed.cells()[: len(fit.data)]
+    return group_numbers([] if fit.data.profile is None else [fit.data.profile], len(fit.data))
 
 
 def _with_cells(data: Data, cell: np.ndarray, keep: np.ndarray) -> Data:
@@ -87,7 +81,7 @@ def common_sigma(fit: Fit) -> RatioTest:
     >>> ja.common_sigma(fit).df
     2
     """
-    model, data, cell = fit.model, fit.data, cells(fit)
+    model, data, cell = fit.model, fit.data, _cells(fit)
     hypothesis = "sigma is the same at every level"
     if isinstance(model.spread, float) or not cell.any():
         raise InputError("This test needs a model with sigma, and two levels or two profiles.")
@@ -98,7 +92,7 @@ def common_sigma(fit: Fit) -> RatioTest:
         if not by_profile:
             spread = dataclasses.replace(_formula(model), offsets=())
         data = _with_cells(data, cell, np.ones(len(data), bool))
-        held = {n: v for n, v in _held(fit, base).items() if n != "sigma"}
+        held = fit._held(base.location.names)
         fits = [fit_model(m, data, fixed=held) for m in (base, base.changed(spread=spread))]
         against = "a sigma for each profile" if by_profile else "log sigma linear in the terms"
         return _named(likelihood_ratio(*fits), hypothesis, f"The alternative is {against}.")
@@ -128,11 +122,11 @@ def lack_of_fit(fit: Fit) -> RatioTest:
     >>> ja.lack_of_fit(fit).df
     2
     """
-    model, data, cell = fit.model, fit.data, cells(fit)
+    model, data, cell = fit.model, fit.data, _cells(fit)
     hypothesis = f"{model.formula} describes every level"
     if fit._observed.histories is not None or not _is_replicated(cell, data):
         curved = model.changed(location=_with_squares(model))
-        fuller = fit_model(curved, data, fixed=_held(fit, curved))
+        fuller = fit_model(curved, data, fixed=fit._held(curved.names))
         return _named(likelihood_ratio(fit, fuller), hypothesis, "The alternative adds curvature.")
     df = len(set(cell[data.count > 0])) - len(set(model.location.names) - set(fit.fixed))
     if df < 1:
@@ -145,9 +139,20 @@ def lack_of_fit(fit: Fit) -> RatioTest:
     live = data.count > 0
     bounded = np.intersect1d(cell[live & (data.upper < np.inf)], cell[live & (data.lower > 0)])
     free = model.changed(location=Formula.parse(f"C({_CELL})"))
-    held = {n: v for n, v in _held(fit, free).items() if n != "intercept"}
+    held = fit._held(free.names[1:])
     fuller = fit_model(free, _with_cells(data, cell, np.isin(cell, bounded)), fixed=held)
     return _named(likelihood_ratio(fit, float(fuller.loglik), df=df), hypothesis)
+
+
+def all_checks(fit: Fit) -> dict[str, Table | RatioTest | str]:
+    """The ranking of the laws and both tests. A test that cannot be made gives its reason."""
+    found: dict[str, Table | RatioTest | str] = {"laws": rank_laws(fit)}
+    for test in (common_sigma, lack_of_fit):
+        try:
+            found[test.__name__] = test(fit)
+        except (InputError, EstimationError) as error:
+            found[test.__name__] = f"No test for {test.__name__.replace('_', ' ')}: {error}"
+    return found
 
 
 def _formula(model: Model) -> Formula:

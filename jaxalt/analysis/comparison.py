@@ -43,7 +43,7 @@ class Summary:
 
 @dataclasses.dataclass(frozen=True, repr=False)
 class RatioTest(Displayed):
-    """A likelihood-ratio test: `statistic` on `df` degrees of freedom, and its `p_value`."""
+    """A likelihood-ratio test, with `p_value` = P(χ² on `df` degrees of freedom > `statistic`)."""
 
     statistic: float
     df: int
@@ -107,7 +107,12 @@ def _free(fitted: Fitted) -> int:
 
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
 class Comparison(Displayed):
-    """Two independent fits. `test` is the test that one model serves both, if it could be made."""
+    """What `ja.compare` returns. `test` is the test that one model serves both, if it was made.
+
+    >>> one, two = ja.Summary({"p": 2.0}, [[1.0]], -10), ja.Summary({"p": 5.0}, [[1.0]], -12)
+    >>> ja.compare(one, two, pooled=-24).test.statistic
+    4.0
+    """
 
     first: Fit | Summary
     second: Fit | Summary
@@ -116,7 +121,7 @@ class Comparison(Displayed):
     def difference(
         self, of: str | Quantity | Callable[[Array], Array], level: float = 0.95
     ) -> Limits:
-        """First minus second, with Wald limits: for a parameter, a goal or a function of theta."""
+        """First minus second, ± z·sqrt(se₁² + se₂²), for a parameter, a goal or a function."""
         (a, a_se), (b, b_se) = (_estimate(side, of) for side in (self.first, self.second))
         request = Request(level)
         margin = request.z * np.hypot(a_se, b_se)
@@ -170,7 +175,7 @@ def compare(
     if first.names != second.names:
         raise InputError(f"The parameters differ: {first.names} and {second.names}.")
     if pooled is None and isinstance(first, Fit) and isinstance(second, Fit):
-        held = [{n: f.theta[f.names.index(n)] for n in f.fixed} for f in (first, second)]
+        held = [side._held(side.names) for side in (first, second)]
         if first.model != second.model or held[0] != held[1]:
             raise InputError("The two fits must be of one model, with the same fixed parameters.")
         pooled = fit(first.model, pool(first.model, [first.data, second.data]), fixed=held[0])

@@ -5,7 +5,7 @@ import numpy as np
 from jaxalt.analysis.maximum import Estimate
 from jaxalt.errors import EstimationError, InputError
 from jaxalt.model.data import Data
-from jaxalt.model.formula import Formula, show_level
+from jaxalt.model.formula import Formula
 from jaxalt.model.model import Model
 from jaxalt.model.observed import Observed
 from jaxalt.model.sample import explain_invalid, with_raw_stresses
@@ -76,8 +76,7 @@ def _fix(name: str) -> str:
 
 
 def _level(model: Model, name: str, value: float) -> str:
-    levels = model.levels.get(name, (0.0,))
-    return f"{name} = {show_level(levels[int(value)] if isinstance(levels[0], str) else value)}"
+    return f"{name} = {model.level_text(name, value)}"
 
 
 def _unidentified(model: Model, met: Values, free: np.ndarray) -> str | None:

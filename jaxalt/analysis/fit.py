@@ -1,29 +1,29 @@
 """A fitted model, and the questions that it answers."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from typing import Any, TypedDict, Unpack
 
 import numpy as np
 
 from jaxalt.analysis import bootstrap, inference, residuals, summary
-from jaxalt.analysis.inference import Parameter
 from jaxalt.analysis.limits import Limits, Request, exponential, transformed
 from jaxalt.analysis.maximum import Frame
 from jaxalt.display import Displayed, Table, plain
 from jaxalt.errors import unknown
 from jaxalt.model.checks import floats, whole
 from jaxalt.model.data import Data
+from jaxalt.model.laws import standard_tails
 from jaxalt.model.model import Model
 from jaxalt.model.observed import Observed
 from jaxalt.model.quantities import (
     LogRatio,
     MeanLife,
+    Parameter,
     Quantile,
     Quantity,
     StandardisedTime,
     as_quantity,
 )
-from jaxalt.numerics.kernel import kernel
 from jaxalt.numerics.pytree import (
     Array,
     assign,
@@ -75,18 +75,18 @@ class Fit(Displayed):
 
     @property
     def names(self) -> tuple[str, ...]:
-        """The names of the elements of theta."""
+        """The elements of theta, such as ("intercept", "log(kv)", "sigma")."""
         return self.model.names
 
     @property
     def se(self) -> Array:
-        """Standard errors; 0 for a fixed parameter."""
+        """Standard errors, sqrt(diag(cov)); 0 for a fixed parameter."""
         xp = namespace(self.cov)
         return xp.sqrt(xp.diagonal(self.cov, axis1=-2, axis2=-1))
 
     @property
     def converged(self) -> Array:
-        """Always true outside `jit` and `vmap`, where a failed fit raises."""
+        """status == OK. Always true outside `jit` and `vmap`, where a failed fit raises."""
         return self.status == Status.OK
 
     @property
@@ -102,7 +102,10 @@ class Fit(Displayed):
         method: str = "wald",
         **options: Unpack[Options],
     ) -> Limits:
-        """The time by which a share `p` has failed. Limits are taken on log time."""
+        """The time by which a share `p` has failed: exp(mu + sigma·z_p) at constant stress.
+
+        Limits are taken on log time.
+        """
         return exponential(self.limits(Quantile(p, at), level, method, **options))
 
     def reliability(
@@ -113,18 +116,29 @@ class Fit(Displayed):
         method: str = "wald",
         **options: Unpack[Options],
     ) -> Limits:
-        """The share still working at time `t`. Limits are taken on log w(t) / sigma."""
+        """The share still working at time `t`: 1 - Φ(z), for z = log w(t) / sigma.
+
+        Limits are taken on z.
+        """
         request = Request(level, method, **options)
         t, xp = floats(t, "The time"), namespace(t, self.theta)
         quantity = as_quantity(StandardisedTime(xp.where(t == 0, 1.0, t), at), self.model)
         z = inference.limits(self, quantity, request.reversed())
-        share = transformed(z, lambda z: to_host(_survival(self.model, z, t == 0)))
+
+        def survival(z: Array) -> Array:
+            z = namespace(z, t).where(t == 0, -np.inf, z)
+            return to_host(standard_tails(self.model.law, z)[1])
+
+        share = transformed(z, survival)
         return replace(share, lower=share.upper, upper=share.lower, side=request.side)
 
     def mean_life(
         self, at: Any = None, level: float = 0.95, method: str = "wald", **options: Unpack[Options]
     ) -> Limits:
-        """The mean time to failure. Limits are taken on its log."""
+        """The mean time to failure, ∫ S(t) dt: exp(mu)·E[exp(sigma·Z)] at constant stress.
+
+        Limits are taken on its log.
+        """
         return exponential(self.limits(MeanLife(at), level, method, **options))
 
     def acceleration_factor(
@@ -137,7 +151,10 @@ class Fit(Displayed):
         p: float = 0.5,
         **options: Unpack[Options],
     ) -> Limits:
-        """The `p` quantile at `at` over that at `test`. `p` matters if stress or sigma varies."""
+        """The `p` quantile at `at` over that at `test`.
+
+        That is exp(mu(at) - mu(test)) for any `p`, unless a stress or sigma varies.
+        """
         ratio = LogRatio(Quantile(p, at), Quantile(p, test))
         return exponential(self.limits(ratio, level, method, **options))
 
@@ -146,7 +163,8 @@ class Fit(Displayed):
     ) -> Limits:
         """Limits on a parameter, by name, or on any JAX function of theta.
 
-        Those on sigma are taken on its log. A goal such as `ja.Quantile` stays on its own scale.
+        Wald's are g ± z·sqrt(∇gᵀ·cov·∇g). Those on sigma are taken on its log. A goal such as
+        `ja.Quantile` stays on its own scale.
         """
         found = inference.limits(self, self._quantity(of), Request(level, method, **options))
         return exponential(found) if self._is_logged(of) else found
@@ -154,11 +172,20 @@ class Fit(Displayed):
     def parameters(
         self, level: float = 0.95, method: str = "wald", **options: Unpack[Options]
     ) -> Table:
-        """Each parameter with its limits, then the shape, activation energies and exponents."""
+        """Each parameter with its limits, then the shape, activation energies and exponents.
+
+        >>> model = ja.Model("weibull", "arrhenius_c(temp_c)")
+        >>> fit = ja.fit(model, ja.example("class_b_insulation"))
+        >>> fit.parameters()["parameter"][3:].tolist()
+        ['activation energy of temp_c (eV)', 'shape (1 / sigma)']
+        """
         return summary.parameters(self, Request(level, method, **options))
 
     def profile_likelihood(self, of: Subject, level: float = 0.99, points: int = 41) -> Table:
-        """The profile's `deviance` at each `value`, out to the limits at `level`."""
+        """The `deviance` at each `value`, out to the limits at `level`.
+
+        It is 2·(loglik - the greatest log-likelihood among the theta that give that value).
+        """
         table = summary.profile(
             self, self._quantity(of), Request(level), whole(points, "points", 3)
         )
@@ -171,12 +198,16 @@ class Fit(Displayed):
         return residuals.standardised(self)
 
     def influence(self, of: Subject | None = None) -> np.ndarray:
-        """The derivative of theta, or of `of`, in each row's count: what one more unit would do."""
+        """What one more unit on each row would do to theta, or to `of`.
+
+        It is the derivative in the row's count: cov·(the score of one unit there).
+        """
         if isinstance(of, str):
             return residuals.influence(self, None)[:, self._index(of)]
         return residuals.influence(self, None if of is None else self._quantity(of))
 
     def to_dict(self) -> dict[str, Any]:
+        """The model, the estimate and what was read, under the keys of `jaxalt fit --json`."""
         model, data = self.model, self.data
         return plain(
             {
@@ -194,6 +225,10 @@ class Fit(Displayed):
         if not is_concrete(self) or np.ndim(self.theta) > 1:
             return [Table({}, f"Fits of {self.model!r}, with theta of shape {self.theta.shape}")]
         return [summary.headed(self, self.parameters())]
+
+    def _held(self, among: Container[str]) -> dict[str, Array]:
+        """The values of those fixed parameters that another model has too."""
+        return {name: self.theta[self._index(name)] for name in self.fixed if name in among}
 
     def _index(self, name: str) -> int:
         if name not in self.names:
@@ -214,11 +249,3 @@ class Fit(Displayed):
             given = (self.model, self.theta, self._observed, self._frame)
             assign(self, _drawn=((reps, seed), bootstrap.replicate(*given, reps, seed)))
         return vars(self)["_drawn"][1]
-
-
-@kernel()
-def _survival(model: Model, z: Array, at_start: Array) -> Array:
-    xp = namespace(z)
-    z = xp.where(at_start, -np.inf, z)
-    endless = xp.isinf(z)
-    return xp.where(endless, z < 0, xp.exp(model.law.logsf(xp.where(endless, 0.0, z))))

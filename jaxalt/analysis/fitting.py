@@ -16,10 +16,11 @@ from jaxalt.model.data import Data
 from jaxalt.model.formula import Formula
 from jaxalt.model.histories import DEFAULT_RULE, RAMP_RULES
 from jaxalt.model.laws import LAWS
-from jaxalt.model.model import Model
-from jaxalt.model.observed import Observed, bind, bucket, observe
+from jaxalt.model.model import Model, expect_model
+from jaxalt.model.observed import Observed, bind, observe
 from jaxalt.model.sample import observed_loglik
 from jaxalt.model.tabulation import tabulate
+from jaxalt.numerics.batching import bucket
 from jaxalt.numerics.kernel import is_outermost
 from jaxalt.numerics.pytree import Array, is_concrete, namespace, replace, to_host
 from jaxalt.numerics.status import Status
@@ -42,16 +43,13 @@ def fit(model: Model, data: Data, *, fixed: Mapping[str, Any] | None = None) -> 
     >>> round(float(fit.loglik), 4)
     -104.2532
     """
-    if not isinstance(model, Model):
-        raise InputError(f"The first argument must be a ja.Model, not {model!r}.")
+    expect_model(model)
     model = bind(model, data)
     given, free = _starting_values(model, fixed or {})
     observed = observe(model, data)
     if is_concrete(observed):
         observed = to_host(observed)
-        warn_of_celsius(
-            model, observed.values | (observed.histories.levels if observed.histories else {})
-        )
+        warn_of_celsius(model, observed.stresses)
         if free.any() and not np.any(np.isfinite(observed.upper) & (observed.count > 0)):
             raise no_failures(data)
     sizes = _STEADY_SIZES if observed.histories is None else _VARYING_SIZES
@@ -70,8 +68,7 @@ def fit(model: Model, data: Data, *, fixed: Mapping[str, Any] | None = None) -> 
 def _starting_values(model: Model, fixed: Mapping[str, Any]) -> tuple[Array, np.ndarray]:
     if not isinstance(fixed, Mapping):
         raise InputError(f"`fixed` must map parameter names to values, not {fixed!r}.")
-    start = [*(value for r in model.relations for value in r.start), 1.0][: len(model.names)]
-    values = dict(zip(model.names, start, strict=True))
+    values = dict(zip(model.names, model.start, strict=True))
     spellings = {name.replace(" ", ""): name for name in model.names}
     held = set()
     for given, value in fixed.items():

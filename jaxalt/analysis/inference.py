@@ -4,35 +4,25 @@ import math
 from typing import TYPE_CHECKING
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 
 from jaxalt.analysis import bootstrap
 from jaxalt.analysis.limits import Limits, Request, delta_method
-from jaxalt.analysis.profile import Profile
+from jaxalt.analysis.profile_likelihood import Profile
 from jaxalt.errors import AccuracyError, EstimationError, InputError
 from jaxalt.model import use
-from jaxalt.model.model import Model
-from jaxalt.model.quantities import MeanLife, Quantile, Quantity, StandardisedTime
-from jaxalt.numerics.kernel import kernel
-from jaxalt.numerics.pytree import Array, is_concrete, pytree, replace, to_host
+from jaxalt.model.quantities import (
+    LogSigma,
+    MeanLife,
+    Quantile,
+    Quantity,
+    StandardisedTime,
+    value_of,
+)
+from jaxalt.numerics.pytree import Array, is_concrete, replace, to_host
 
 if TYPE_CHECKING:
     from jaxalt.analysis.fit import Fit
-
-
-@pytree
-class Parameter(Quantity):
-    """An element of theta; for sigma, its log."""
-
-    index: Array
-
-    def value(self, model: Model, theta: Array) -> Array:
-        logs = jnp.log(jnp.where(model.logged, theta, 1.0))
-        return jnp.where(model.logged, logs, theta)[self.index]
-
-    def check(self, model: Model, *others: Model) -> None:
-        return
 
 
 def value_and_error(fit: "Fit", quantity: Quantity) -> tuple[Array, Array]:
@@ -78,11 +68,6 @@ def profile(fit: "Fit", quantity: Quantity, index: int, value: Array, se: Array)
     return Profile(fit.model, fit._observed, fit._frame, float(fit.loglik), quantity, index, *at)
 
 
-@kernel()
-def _value(model: Model, quantity: Quantity, theta: Array) -> Array:
-    return quantity.value(model, theta)
-
-
 def _ratio_limit(fit: "Fit", curve: Profile, z: float) -> float:
     if curve.se == 0 or z == 0:
         return curve.estimate
@@ -109,7 +94,7 @@ def _varying_quantile_limit(fit: "Fit", quantile: Quantile, curve: Profile, z: f
         point = profile(fit, share, 0, *value_and_error(fit, share)).limit(-z)
         if point is None:
             return math.copysign(math.inf, z)
-        last, log_time = log_time, float(_value(fit.model, quantile, point.theta))
+        last, log_time = log_time, float(value_of(fit.model, quantile, point.theta))
         if math.isnan(log_time):
             break
         if abs(log_time) > 590:
@@ -119,19 +104,11 @@ def _varying_quantile_limit(fit: "Fit", quantile: Quantile, curve: Profile, z: f
     raise AccuracyError("The likelihood-ratio limit under this varying stress could not be found.")
 
 
-@pytree
-class _LogSigma(Quantity):
-    at: use.At
-
-    def value(self, model: Model, theta: Array) -> Array:
-        return jnp.log(use.sigma_in_use(model, theta, self.at))
-
-
 def _mean_may_be_infinite(fit: "Fit", mean: MeanLife, z: float) -> bool:
     """Whether the likelihood region reaches a sigma at which the law has no mean."""
     if np.isfinite(jax.jit(fit.model.law.log_mean)(20.0)):
         return False
-    quantity = _LogSigma(mean.at)
+    quantity = LogSigma(mean.at)
     value, se = value_and_error(fit, quantity)
     widest = _ratio_limit(fit, profile(fit, quantity, int(np.argmax(value)), value, se), z)
     return not np.isfinite(jax.jit(fit.model.law.log_mean)(math.exp(min(widest, 20.0))))

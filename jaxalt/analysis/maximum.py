@@ -33,8 +33,7 @@ class Frame:
     basis: Array  # a row for each coordinate, zero if its parameter is fixed
 
     def theta(self, model: Model, u: Array) -> Array:
-        raw = self.origin + matmul(self.basis.T, u)
-        return jnp.where(model.logged, jnp.exp(jnp.where(model.logged, raw, 0.0)), raw)
+        return model.constrained(self.moved(u).origin)
 
     def objective(self, model: Model, function: Callable[[Array], Array], u: Array) -> Array:
         """`function` of theta, plus a peak at zero in each coordinate that moves nothing."""
@@ -84,9 +83,14 @@ def scaled_basis(model: Model, samples: Sequence[Sample], theta: Array, free: Ar
     """Rows that move mu, or log sigma, by about 1 over the samples, and independently."""
 
     def gram(function: Callable[[Array], Array], weights: Array) -> Array:
-        spread_out = lambda t: jnp.broadcast_to(function(t), weights.shape).ravel()  # noqa: E731
+        def spread_out(theta: Array) -> Array:
+            return jnp.broadcast_to(function(theta), weights.shape).ravel()
+
         slopes = jax.vmap(lambda d: jax.jvp(spread_out, (theta,), (d,))[1])(jnp.diag(free * 1.0))
         return (slopes * (weights / jnp.sum(weights)).reshape(1, -1)) @ slopes.T
+
+    def log_sigma(features: tuple[Array, ...], theta: Array) -> Array:
+        return jnp.log(model.sigma(theta, features))
 
     total = jnp.diag(model.logged * free * 1.0)
     for sample in samples:
@@ -98,8 +102,7 @@ def scaled_basis(model: Model, samples: Sequence[Sample], theta: Array, free: Ar
             log_rate = functools.partial(model.log_rate, features=features)
             total += gram(log_rate, part) / (len(parts) * len(samples))
         if isinstance(model.spread, Formula):
-            log_sigma = lambda t, f=rows.spread: jnp.log(model.sigma(t, f))  # noqa: E731
-            total += gram(log_sigma, weights) / len(samples)
+            total += gram(functools.partial(log_sigma, rows.spread), weights) / len(samples)
     return whiten(total, 1e-14)[0] * free[:, None]
 
 
@@ -171,7 +174,7 @@ def estimate(
     model: Model, observed: Observed, given: Array, free: Array, explore: bool
 ) -> Estimate:
     """Fit the `free` parameters. `given` holds the others, and a relation's starting values."""
-    origin = jnp.where(model.logged, jnp.log(jnp.where(model.logged, given, 1.0)), given)
+    origin = model.unconstrained(given)
     still, theta, still_origin = implicit.constant((observed, given, origin))
     sample = build(model, still)
     frame = Frame(still_origin, scaled_basis(model, [sample], theta, free))

@@ -22,14 +22,7 @@ if TYPE_CHECKING:
 @kernel()
 def _standardise(model: Model, theta: Array, observed: Observed, time: Array) -> tuple[Array, ...]:
     inside = (time > 0) & (time < jnp.inf)
-    ages = replace(
-        observed,
-        lower=jnp.where(inside, time, 0.0),
-        upper=jnp.full_like(time, jnp.inf),
-        entry=None,
-        has_intervals=False,
-    )
-    sample = build(model, ages)
+    sample = build(model, observed.surviving(jnp.where(inside, time, 0.0)))
     log_w = sample.log_exposure(model, theta)
     z = log_w / model.sigma(theta, sample.rows.spread)
     z = jnp.where(inside, z, jnp.where(time > 0, jnp.inf, -jnp.inf))

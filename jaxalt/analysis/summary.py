@@ -10,23 +10,22 @@ from jaxalt.analysis.limits import Request
 from jaxalt.display import Table, show
 from jaxalt.errors import InputError
 from jaxalt.model.formula import Formula
-from jaxalt.model.quantities import Quantity
+from jaxalt.model.quantities import Parameter, Quantity
 
 if TYPE_CHECKING:
     from jaxalt.analysis.fit import Fit
 
 
 def parameters(fit: "Fit", request: Request) -> Table:
-    logged = fit.model.logged
     if request.method == "wald":
         # Plain arithmetic, so that printing a fit compiles nothing.
-        scale = np.where(logged, fit.theta, 1.0)
-        centre, margin = np.where(logged, np.log(scale), fit.theta), request.z * fit.se / scale
+        centre = fit.model.unconstrained(fit.theta)
+        margin = request.z * fit.se / np.where(fit.model.logged, fit.theta, 1.0)
         found = request.limits(centre, centre - margin, centre + margin)
     else:
-        found = inference.limits(fit, inference.Parameter(np.arange(len(fit.names))), request)
+        found = inference.limits(fit, Parameter(np.arange(len(fit.names))), request)
     with np.errstate(over="ignore"):
-        lower, upper = (np.where(logged, np.exp(side), side) for side in (found.lower, found.upper))
+        lower, upper = map(fit.model.constrained, (found.lower, found.upper))
     columns = zip(fit.names, fit.theta, fit.se, lower, upper, strict=True)
     keys = ("parameter", "estimate", "se", "lower", "upper")
     rows = [dict(zip(keys, row, strict=True)) for row in columns]
@@ -48,7 +47,7 @@ def _familiar(fit: "Fit", rows: list[dict[str, Any]]) -> Iterator[tuple[Any, ...
             continue
         _, value, se, lower, upper = row.values()
         of = factor.operands[0].text
-        if factor.head.startswith("arrhenius"):
+        if factor.is_arrhenius:
             yield f"activation energy of {of} (eV)", value, se, lower, upper
         elif factor.head == "log":
             yield f"inverse power exponent of {of}", -value, se, -upper, -lower

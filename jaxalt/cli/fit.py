@@ -4,8 +4,7 @@ import argparse
 from collections.abc import Iterable
 from typing import Any
 
-from jaxalt.analysis.answers import life_table
-from jaxalt.analysis.fit import Fit
+from jaxalt.analysis.answers import findings
 from jaxalt.analysis.fitting import fit
 from jaxalt.analysis.limits import METHODS, Request
 from jaxalt.analysis.summary import headed
@@ -19,8 +18,6 @@ from jaxalt.model.use import Cycle
 EXAMPLE = """\
   jaxalt fit cable.csv --profile cable.profile.csv --dist weibull \\
       --formula "log(1000*kv/mils)" --at kv=12 --at mils=30 --quantile 0.01 --method lr"""
-
-_USUAL_QUANTILES = (0.01, 0.1, 0.5)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -96,18 +93,6 @@ def _spelling(arguments: argparse.Namespace) -> dict[str, Any]:
     return {name: getattr(arguments, name) for name in ("encoding", "delimiter", "decimal")}
 
 
-def _checks(fitted: Fit) -> dict[str, Any]:
-    from jaxalt.analysis import checking
-
-    found: dict[str, Any] = {"laws": checking.rank_laws(fitted)}
-    for test in (checking.common_sigma, checking.lack_of_fit):
-        try:
-            found[test.__name__] = test(fitted)
-        except (InputError, EstimationError) as error:
-            found[test.__name__] = f"No test for {test.__name__.replace('_', ' ')}: {error}"
-    return found
-
-
 def run(arguments: argparse.Namespace, output: Output) -> int:
     request = Request(**{name: getattr(arguments, name) for name in vars(Request())})
     model = Model(arguments.dist, arguments.formula, sigma=arguments.sigma)
@@ -126,28 +111,26 @@ def run(arguments: argparse.Namespace, output: Output) -> int:
         raise type(error)(
             "\n".join([f"{error}", f"Read {data.describe()}.", *data.notes])
         ) from None
-    at = _conditions(arguments, fitted.model)
-    asked = arguments.quantile or arguments.time or arguments.mean
-    quantiles = arguments.quantile if asked else _USUAL_QUANTILES
-    answers = None
-    if asked or at or not model.variables:
-        answers = life_table(fitted, at, request, quantiles, arguments.time, arguments.mean)
-    parameters = fitted.parameters(
-        request.level, request.method, reps=request.reps, seed=request.seed
+    found = findings(
+        fitted,
+        _conditions(arguments, fitted.model),
+        request,
+        quantiles=arguments.quantile,
+        times=arguments.time,
+        mean=arguments.mean,
+        check=arguments.check,
     )
-    checks = _checks(fitted) if arguments.check else {}
     if arguments.report:
         from jaxalt.report.pages import write_fit_report
 
-        write_fit_report(
-            fitted, arguments.report, at, answers, parameters, checks, output.warnings, request
-        )
-    asking = {"level": request.level, "method": request.method, "side": request.side}
+        write_fit_report(found, arguments.report, output.warnings)
+    life = [found.life] if found.life else []
     output.result(
-        [headed(fitted, parameters), *([answers] if answers else []), *checks.values()],
+        [headed(fitted, found.parameters), *life, *found.checks.values()],
         fitted.to_dict()
-        | {"parameters": parameters.rows, **asking, "answers": answers.rows if answers else []}
+        | {"parameters": found.parameters.rows, "answers": found.life.rows if found.life else []}
+        | {"level": request.level, "method": request.method, "side": request.side}
         | {"at": _constants(arguments, fitted.model), "use_profile": arguments.use_profile}
-        | {"period": arguments.period, "checks": checks},
+        | {"period": arguments.period, "checks": found.checks},
     )
     return 0

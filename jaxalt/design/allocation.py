@@ -1,4 +1,4 @@
-"""Whole numbers of units for each group."""
+"""Choi and Yum's exact allocation of units to two stresses."""
 
 import dataclasses
 from typing import Any
@@ -6,26 +6,7 @@ from typing import Any
 import numpy as np
 
 from jaxalt.display import Displayed, Table, plain
-from jaxalt.errors import InputError
 from jaxalt.model.checks import finite, floats, require, whole
-
-# A group with less than this share is one that an optimiser has emptied.
-_EMPTY = 1e-6
-
-
-def apportion(shares: np.ndarray, n: int) -> np.ndarray:
-    """`n` units by largest remainders, with at least one for every group that has a share."""
-    n, used = whole(n, "n"), shares > _EMPTY
-    if n < used.sum():
-        raise InputError(f"n = {n} is too few for {used.sum()} groups.")
-    ideal = n * shares
-    counts = np.maximum(np.floor(ideal + 1e-9), used).astype(int)
-    while counts.sum() != n:
-        if counts.sum() < n:
-            counts[np.argmax(np.where(used, ideal - counts, -np.inf))] += 1
-        else:
-            counts[np.argmax(np.where(counts > 1, counts - ideal, -np.inf))] -= 1
-    return counts
 
 
 @dataclasses.dataclass(frozen=True, repr=False)

@@ -8,13 +8,14 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxalt.design.criteria import Average, Criterion, Goal, OfInformation, interval
+from jaxalt.design.criteria import Criterion, Goal, OfInformation
 from jaxalt.design.evaluation import prepare, variance
 from jaxalt.design.grid import Grid
 from jaxalt.design.plan import Plan
+from jaxalt.design.robust import Average
 from jaxalt.display import Displayed, Table, plain, show
 from jaxalt.errors import InputError, unknown
-from jaxalt.model.checks import whole
+from jaxalt.model.checks import interval, whole
 from jaxalt.model.conditions import Conditions, Label, varying
 from jaxalt.model.model import Model
 from jaxalt.numerics import batching

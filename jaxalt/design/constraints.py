@@ -7,19 +7,17 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 
-from jaxalt.design.criteria import Verdict, Wrapped, interval
 from jaxalt.design.failures import piece_probabilities, time_on_test
-from jaxalt.design.plan import Group, Plan
+from jaxalt.design.plan import Plan
+from jaxalt.design.variables import trace_over
 from jaxalt.display import show
 from jaxalt.errors import InputError, unknown
-from jaxalt.model.checks import finite, floats, positive, require
-from jaxalt.model.conditions import Label, varying
+from jaxalt.model.checks import interval, positive
+from jaxalt.model.conditions import Label, are_flat, varying
 from jaxalt.model.model import Model
 from jaxalt.model.pieces import Pieces
 from jaxalt.model.stress import Stress
-from jaxalt.numerics.closure import Closure
 from jaxalt.numerics.pytree import Array, assign, pytree, replace, static
-from jaxalt.numerics.status import Status
 
 # A curve is checked at this many times between breaks.
 _CURVE_POINTS = 257
@@ -125,10 +123,6 @@ class MaxRampRate(Restriction):
         return f"{self.name} changes by at most {show(self.rate)} in a unit of time"
 
 
-def _is_stepped(group: Group) -> bool:
-    return all(stress.is_flat for stress in varying(group.stress).values())
-
-
 @pytree
 class MinDwell(Restriction):
     """Hold every step for at least `time`.
@@ -173,7 +167,7 @@ class MinFailures(Restriction):
         expected = []
         for share, group in zip(plan.shares, plan.groups, strict=True):
             _, chances = piece_probabilities(model, theta, group, 1)
-            expected.append(self.n * share * (chances if _is_stepped(group) else chances.sum()))
+            expected.append(self.n * share * (chances if are_flat(group.stress) else chances.sum()))
         # The log keeps a slope where hardly any failures are expected.
         return -jnp.log((_joined(expected) / self.failures + 1e-9) / (1 + 1e-9))
 
@@ -220,62 +214,3 @@ class Constraint(Restriction):
 
     def __str__(self) -> str:
         return self.name
-
-
-class _Variables(dict[str, Array]):
-    def __missing__(self, name: str) -> Array:
-        raise unknown("design variable", name, self)
-
-
-def trace_over(function: Callable[..., Any], x: dict[str, Array], what: str, *more: Any) -> Closure:
-    """Trace a function of the design variables, naming any variable that it asks for in vain."""
-    if not callable(function):
-        raise InputError(f"{what} must be a function of the design variables, not {function!r}.")
-    return Closure.trace(lambda x, *rest: function(_Variables(x), *rest), x, *more, what=what)
-
-
-@pytree
-class WithinBudget(Wrapped):
-    """A goal divided by the number of units that a budget pays for.
-
-    The test costs n·(per_unit + per_unit_hour·mean time on test) + per_test_hour·longest end,
-    so a plan whose length is a design variable trades units against hours.
-
-    >>> goal = ja.WithinBudget(ja.Quantile(0.1, at={"kv": 20}), 9000, per_unit=50, per_test_hour=2)
-    """
-
-    goal: Any
-    total: Array
-    costs: Array
-
-    def __init__(
-        self,
-        goal: Any,
-        total: Any,
-        *,
-        per_unit: Any,
-        per_unit_hour: Any = 0,
-        per_test_hour: Any = 0,
-    ) -> None:
-        costs = floats([per_unit, per_unit_hour, per_test_hour], "The costs", 1)
-        require((costs >= 0) & finite(costs), "A cost cannot be {}.", costs)
-        require(costs[0] + costs[1] > 0, "Units must cost something, or any number is affordable.")
-        assign(self, goal=goal, total=positive(total, "The budget", 0), costs=costs)
-
-    def units(self, model: Model, theta: Any, plan: Plan) -> Array:
-        """How many units of `plan` the budget pays for, unrounded."""
-        per_unit, per_unit_hour, per_test_hour = self.costs
-        longest = jnp.max(jnp.stack([group.end for group in plan.groups]))
-        rent = per_test_hour * jnp.where(per_test_hour > 0, longest, 0.0)
-        hours = time_on_test(model, model.parameters(theta), plan, 1)
-        return (self.total - rent) / (per_unit + per_unit_hour * hours)
-
-    def judge(self, model: Model, theta: Array, plan: Plan, resolution: int) -> Verdict:
-        verdict, units = (
-            self.goal.judge(model, theta, plan, resolution),
-            self.units(model, theta, plan),
-        )
-        status = jnp.where(
-            (verdict.status == Status.OK) & (units < 1), Status.INFEASIBLE, verdict.status
-        )
-        return Verdict(verdict.values / units, status, verdict.error)

@@ -1,7 +1,7 @@
 """What makes one plan better than another. Every criterion is to be minimised."""
 
 import abc
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import jax
@@ -9,15 +9,15 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxalt.design.expectation import Precision
+from jaxalt.design.grid import combinations
 from jaxalt.design.plan import Plan
-from jaxalt.errors import InputError, unknown
-from jaxalt.model.checks import finite, floats, require, whole
+from jaxalt.errors import InputError
+from jaxalt.model.checks import floats, interval, whole
 from jaxalt.model.model import Model
 from jaxalt.model.quantities import Quantile, Quantity, as_quantity
 from jaxalt.numerics.closure import Closure
-from jaxalt.numerics.pytree import Array, assign, pytree, replace, static
+from jaxalt.numerics.pytree import Array, assign, pytree, replace
 from jaxalt.numerics.rules import gauss
-from jaxalt.numerics.status import Status
 
 
 class Verdict(NamedTuple):
@@ -137,30 +137,14 @@ class RegionAverage(Variance):
     def __init__(self, p: Any, region: Mapping[str, Any], *, points: int = 8) -> None:
         rule = gauss(whole(points, "points"))
         ranges = {n: interval(v, n) for n, v in region.items() if np.ndim(v) > 0}
-        nodes, weights = (_grid([values] * len(ranges)) for values in (rule.nodes, rule.weights))
+        nodes, weights = (
+            combinations([values] * len(ranges)) for values in (rule.nodes, rule.weights)
+        )
         at = {
             n: low + (high - low) * nodes[:, i] for i, (n, (low, high)) in enumerate(ranges.items())
         }
         quantile = Quantile(floats(p, "p", 0), {**region, **at})
         assign(self, quantity=quantile, weights=weights.prod(axis=1))
-
-
-def interval(given: Any, name: str) -> Array:
-    """A checked pair (low, high)."""
-    ends = floats(given, f"The bounds of {name}")
-    if ends.shape != (2,):
-        raise InputError(f"The bounds of {name} must be a pair (low, high), not {given!r}.")
-    low, high = ends
-    name = name.replace("{", "{{").replace("}", "}}")
-    require(finite(ends), f"The bounds of {name} must be finite, not {{}} and {{}}.", low, high)
-    require(low <= high, f"The bounds of {name} are the wrong way round: {{}} > {{}}.", low, high)
-    return ends
-
-
-def _grid(axes: Sequence[np.ndarray]) -> np.ndarray:
-    if not axes:
-        return np.ones((1, 0))
-    return np.stack([axis.ravel() for axis in np.meshgrid(*axes, indexing="ij")], axis=1)
 
 
 class Wrapped(Goal):
@@ -179,114 +163,15 @@ class Wrapped(Goal):
     def models(self) -> tuple[Model, ...]:
         return getattr(self.goal, "models", ())
 
-    def _over(self, model: Model, thetas: Array, plan: Plan, resolution: int) -> Verdict:
-        each = jax.vmap(lambda theta: self.goal.judge(model, theta, plan, resolution))(thetas)
-        trouble = jnp.min(jnp.where(each.status == Status.OK, len(Status), each.status))
-        return Verdict(each.values, trouble % len(Status), jnp.max(each.error))
 
-
-@pytree
-class Average(Wrapped):
-    """The mean of a goal over prior or posterior `draws` of theta, one a row.
-
-    The theta passed with it only picks what summaries are shown for.
-
-    >>> goal = ja.Average(ja.Quantile(0.1, at={"kv": 20}), [[39.2, -9, 0.4], [39.2, -9, 0.6]])
-    """
-
-    goal: Any
-    draws: Array
-    weights: Array | None
-
-    def __init__(self, goal: Any, draws: Any, *, weights: Any = None) -> None:
-        draws = floats(draws, "The draws", 2)
-        if weights is not None:
-            weights = floats(weights, "The weights", 1)
-            require(weights >= 0, "A weight cannot be {}.", weights)
-            require(weights.sum() > 0, "The weights sum to {}.", weights.sum())
-        if not len(draws) or (weights is not None and len(weights) != len(draws)):
-            raise InputError("An average needs at least one draw, and a weight for each if any.")
-        assign(self, goal=goal, draws=draws, weights=weights)
-
-    def prepare(self, model: Model) -> Goal:
-        model.check_each(model.parameters(self.draws, batched=True))
-        return super().prepare(model)
-
-    def judge(self, model: Model, theta: Array, plan: Plan, resolution: int) -> Verdict:
-        each = self._over(model, self.draws, plan, resolution)
-        return each._replace(
-            values=jnp.average(jnp.max(each.values, axis=1), weights=self.weights)[None]
-        )
-
-    @property
-    def size(self) -> int:
-        return 1
-
-    @property
-    def cost(self) -> int:
-        return len(self.draws) * self.goal.cost
-
-
-@pytree
-class WorstCase(Wrapped):
-    """The largest value of a goal over a box of planning values.
-
-    `box` maps parameter names to (low, high); the others keep their values in theta. With
-    `to_theta`, a JAX function from a dict of the box's names to theta, the box may be in any
-    terms, such as failure probabilities. The box is covered by a grid of `points` on each axis,
-    corners included.
-
-    >>> goal = ja.WorstCase(ja.Quantile(0.1, at={"kv": 20}), {"sigma": (0.4, 0.7)})
-    """
-
-    goal: Any
-    grid: Array  # [point, name]
-    names: tuple[str, ...] = static()
-    to_theta: Any = None
-
-    def __init__(
-        self,
-        goal: Any,
-        box: Mapping[str, Any],
-        *,
-        points: int = 3,
-        to_theta: Callable[[dict[str, Array]], Array] | None = None,
-    ) -> None:
-        shares = _grid([np.linspace(0, 1, whole(points, "points", 2))] * len(box))
-        ends = floats([interval(value, name) for name, value in box.items()], "The box", 2)
-        grid = ends[None, :, 0] + shares * (ends[:, 1] - ends[:, 0])[None]
-        assign(self, goal=goal, grid=grid, names=tuple(box), to_theta=to_theta)
-
-    def prepare(self, model: Model) -> Goal:
-        grid, names = self.grid, self.names
-        if self.to_theta is not None:
-            convert = jax.vmap(
-                lambda row: jnp.asarray(self.to_theta(dict(zip(names, row, strict=True))))
-            )
-            grid, names = model.parameters(convert(grid), batched=True), model.names
-            model.check_each(grid)
-        for name in names:
-            if name not in model.names:
-                raise unknown("parameter", name, model.names)
-        return replace(super().prepare(model), grid=grid, names=names, to_theta=None)
-
-    def judge(self, model: Model, theta: Array, plan: Plan, resolution: int) -> Verdict:
-        columns = np.array([model.names.index(name) for name in self.names])
-        thetas = jnp.tile(theta, (len(self.grid), 1)).at[:, columns].set(self.grid)
-        each = self._over(model, thetas, plan, resolution)
-        return each._replace(values=each.values.ravel())
-
-    @property
-    def size(self) -> int:
-        return len(self.grid) * self.goal.size
-
-    @property
-    def cost(self) -> int:
-        return len(self.grid) * self.goal.cost
+def innermost(goal: Goal) -> Goal:
+    """The goal inside any average, worst case or budget."""
+    while isinstance(goal, Wrapped):
+        goal = goal.goal
+    return goal
 
 
 def quantity_of(goal: Goal) -> Quantity | None:
     """The one thing that a prepared goal sets out to estimate, if there is one."""
-    while isinstance(goal, Wrapped):
-        goal = goal.goal
+    goal = innermost(goal)
     return goal.quantity if isinstance(goal, Variance) and goal.weights is None else None

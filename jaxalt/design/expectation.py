@@ -27,7 +27,7 @@ from jaxalt.design.outcomes import (
     unfinished,
 )
 from jaxalt.design.plan import Group, Plan
-from jaxalt.model.conditions import varying
+from jaxalt.model.conditions import are_flat
 from jaxalt.model.model import Model
 from jaxalt.numerics.implicit import constant
 from jaxalt.numerics.linalg import eliminate, invert, matmul, whiten
@@ -42,7 +42,7 @@ _DOUBT = {QUICK: (3.0, 2e-8), 0: (1.0, 1e-12)}
 
 
 def outcomes(model: Model, theta: Array, group: Group, resolution: int) -> Outcomes:
-    is_flat = all(stress.is_flat for stress in varying(group.stress).values())
+    is_flat = are_flat(group.stress)
     pieces = run_time(model, theta, group, bounded=resolution <= 0 and not is_flat)
     if group.inspect is not None or is_flat:
         resolution = max(resolution, 0)

@@ -5,13 +5,13 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 
-from jaxalt.design.allocation import apportion
 from jaxalt.design.expectation import outcomes
 from jaxalt.design.outcomes import run_time, tail_limits
-from jaxalt.design.plan import Group, Plan, check_values, match
+from jaxalt.design.plan import Group, Plan, check_values, last_moment, match
+from jaxalt.design.rounding import apportion
 from jaxalt.display import Table, show
 from jaxalt.errors import AccuracyError
-from jaxalt.model.conditions import Label
+from jaxalt.model.conditions import show_steady
 from jaxalt.model.course import Course
 from jaxalt.model.model import Model
 from jaxalt.model.pieces import Pieces, sigma_at
@@ -66,7 +66,7 @@ def expected_failures(model: Model, theta: Any, plan: Plan, *, n: int) -> Table:
             raise AccuracyError(f"The exposure in group {number} could not be integrated.")
         runs = np.flatnonzero(pieces.length > 1e-30).tolist()
         ends = pieces.start + pieces.length
-        if group.end == np.inf and (group.inspect is None or group.inspect.ndim == 0):
+        if last_moment(group) == np.inf:
             ends[runs[-1]] = np.inf
         steps = [
             (str(step), pieces.start[k], ends[k], _describe(pieces, k, ends[k]), chances[k])
@@ -88,7 +88,7 @@ def _describe(pieces: Pieces, piece: int, stop: float) -> str:
 
     def text(name: str, stress: Any) -> str:
         if not isinstance(stress, Stress):
-            return stress.text if isinstance(stress, Label) else show(stress)
+            return show_steady(stress)
         if not stress.is_monotone:
             return "on its curve"
         ends = (pieces.start[piece], min(stop, 1e300))

@@ -11,12 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from jaxalt.design.criteria import interval
 from jaxalt.design.optimum import Optimum, explain, find
 from jaxalt.design.plan import Group, Plan
 from jaxalt.design.problem import Problem
 from jaxalt.errors import InputError, unknown
-from jaxalt.model.checks import floats, positive, require, whole
+from jaxalt.model.checks import floats, interval, positive, require, whole
 from jaxalt.model.model import Model
 from jaxalt.model.stress import Polyline, Steps, Stress
 from jaxalt.numerics.pytree import Array, is_concrete, namespace, replace

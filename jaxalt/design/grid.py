@@ -1,7 +1,7 @@
 """Arrays that broadcast with each other, read a few points at a time."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,13 @@ import numpy as np
 from jaxalt.errors import InputError
 from jaxalt.model.checks import floats
 from jaxalt.numerics.pytree import Array, namespace
+
+
+def combinations(axes: Sequence[np.ndarray]) -> np.ndarray:
+    """A row for each way to pick one value from every axis."""
+    if not axes:
+        return np.ones((1, 0))
+    return np.stack([axis.ravel() for axis in np.meshgrid(*axes, indexing="ij")], axis=1)
 
 
 class Grid:

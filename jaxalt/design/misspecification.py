@@ -61,15 +61,15 @@ class _Truth(NamedTuple):
 
 def _first_frame(truth: _Truth, model: Model) -> Frame:
     """Start at a flat relation through the middle of the outcomes, with a wide sigma."""
-    origin = jnp.asarray([*(v for r in model.relations for v in r.start), 0.0][: len(model.names)])
-    index, theta = np.arange(len(origin)), jnp.where(model.logged, 1.0, origin)
+    theta = jnp.asarray(model.start)
+    index, origin = np.arange(len(theta)), model.unconstrained(theta)
     centre = truth.mean(model, theta, lambda _, log_w: log_w)
     if isinstance(model.location, Formula):
         origin += jnp.where(index == 0, centre, 0.0)
         theta += jnp.where(index == 0, centre, 0.0)
     width = 1 + 2 * jnp.sqrt(truth.mean(model, theta, lambda _, log_w: log_w**2))
     origin += jnp.where(index == len(model.location.names), jnp.log(width), 0.0)
-    theta = jnp.where(model.logged, jnp.exp(origin), origin)
+    theta = model.constrained(origin)
     basis, _ = truth.expectation(model, theta).whitening(1e-14)
     return Frame(origin, basis / jnp.where(model.logged, theta, 1.0)[None])
 
@@ -85,7 +85,7 @@ class Misspecification(Displayed):
     """What `ja.misspecification` returns, on the goal's scale.
 
     `theta` is what the fit tends to and `bias` is the goal's error there. `variance` is n times
-    the large-sample variance, and `mse(n)` is bias² + variance / n.
+    the large-sample variance.
 
     >>> curved, line = ja.Model("exponential", "x + I(x**2)"), ja.Model("exponential", "x")
     >>> plan, goal = ja.Plan(ja.Group({"x": -1.0}), ja.Group({"x": 1.0})), ja.MeanLife({"x": -2.0})
@@ -100,7 +100,7 @@ class Misspecification(Displayed):
     error: Array
 
     def mse(self, n: Any) -> Array:
-        """The mean squared error with `n` units."""
+        """The mean squared error with `n` units: bias² + variance / n."""
         return self.bias**2 + self.variance / positive(n, "n")
 
     def _tables(self) -> list[Table]:

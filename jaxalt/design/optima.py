@@ -10,8 +10,9 @@ from jaxalt.design.constraints import Restriction
 from jaxalt.design.evaluation import resolutions
 from jaxalt.design.grid import Grid
 from jaxalt.design.optimum import Optimum, default_starts, is_trusted, most_steps, screening_points
+from jaxalt.design.pattern import coarsest_resolution
 from jaxalt.design.plan import Plan
-from jaxalt.design.problem import Problem, coarsest_resolution
+from jaxalt.design.problem import Problem
 from jaxalt.design.solving import answer, solve
 from jaxalt.design.sweeping import sweep
 from jaxalt.errors import InputError, warn
@@ -20,6 +21,7 @@ from jaxalt.model.model import Model
 from jaxalt.numerics import batching
 from jaxalt.numerics.pytree import Array, is_concrete, pytree, replace, static
 from jaxalt.numerics.status import Status
+from jaxalt.progress import progress
 
 # A search's nodes, counted so that a CPU takes one search at a time: their lengths differ.
 _NODES_IN_A_SEARCH = 1 << 18
@@ -45,7 +47,7 @@ def _search_grid(problem: Problem, grid: Grid, starts: int, resolution: int | No
     job = _Job(problem, screening_points(problem, starts, None), starts, 0)
     todo, found = np.arange(grid.size), None
     for level in resolutions(resolution, coarsest_resolution(problem.pattern, problem)):
-        with batching.progress(len(todo), "optima") as advance:
+        with progress(len(todo), "optima") as advance:
             part = batching.run(
                 _search,
                 replace(job, resolution=level),

@@ -7,8 +7,9 @@ import numpy as np
 
 from jaxalt.design.constraints import Restriction
 from jaxalt.design.evaluation import insist, resolutions
+from jaxalt.design.pattern import coarsest_resolution
 from jaxalt.design.plan import Plan, check_values
-from jaxalt.design.problem import ROUGH_ACCURACY, Problem, coarsest_resolution
+from jaxalt.design.problem import ROUGH_ACCURACY, Problem
 from jaxalt.design.solving import Solution, answer, solve
 from jaxalt.display import Displayed, Table, plain, show
 from jaxalt.errors import InputError, warn
@@ -68,7 +69,7 @@ class Optimum(Displayed):
 
     @property
     def active(self) -> dict[str, str]:
-        """What holds the optimum back, each marked "lower", "upper" or "constraint"."""
+        """What holds it back, as in `{"rate": "upper", "kv never falls": "constraint"}`."""
         problem, solution = to_host((self._problem, self._solution))
         sides = {
             name: "lower" if u <= 0 else "upper"

@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxalt.design.plan import Group
+from jaxalt.design.plan import Group, last_moment
 from jaxalt.model.laws import Law
 from jaxalt.model.model import Model
 from jaxalt.model.pieces import Pieces, horizon, sigma_at
@@ -99,10 +99,8 @@ def tail_limits(law: Law) -> tuple[Array, Array]:
 
 def run_time(model: Model, theta: Array, group: Group, bounded: bool = False) -> Pieces:
     """The group's pieces. A `bounded` search saves compiling the one for an open end."""
-    end = group.end
-    if group.inspect is not None and group.inspect.ndim == 1:
-        end = jnp.where(end < jnp.inf, end, group.inspect[-1])
-    elif not bounded:
+    end = last_moment(group)
+    if not bounded and (group.inspect is None or group.inspect.ndim == 0):
         z = model.law.quantile(jnp.asarray(1.0), jnp.asarray(_LAST_SURVIVORS))
         end = horizon(model, theta, group.stress, end, sigma_at(model, theta, group.stress) * z)
     return Pieces.cut(group.stress, end)
@@ -110,7 +108,7 @@ def run_time(model: Model, theta: Array, group: Group, bounded: bool = False) ->
 
 def unfinished(group: Group, listing: Listing, slopes: Split) -> Array:
     """The error from cutting short a test that should have run to failure."""
-    is_cut = (group.end == jnp.inf) & (group.inspect is None or group.inspect.ndim == 0)
+    is_cut = last_moment(group) == jnp.inf
     return jnp.where(
         is_cut, 1e3 * (listing.probability.survived + listing.leverage(slopes).survived), 0.0
     )

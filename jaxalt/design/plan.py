@@ -15,7 +15,7 @@ from jaxalt.model.conditions import (
     pick,
     varying,
 )
-from jaxalt.model.model import Model
+from jaxalt.model.model import Model, expect_model
 from jaxalt.model.use import check_along
 from jaxalt.numerics.pytree import Array, assign, is_concrete, namespace, pytree, replace, to_host
 
@@ -62,8 +62,7 @@ class Group(Checked):
         ]
         for name, stress in self.stress.items():
             if hasattr(stress, "shape"):
-                escaped = name.replace("{", "{{").replace("}", "}}")
-                found.append((finite(stress), f"{escaped} must be finite, not {{}}.", stress))
+                found.append((finite(stress), f"{name} must be finite, not {{}}.", stress))
         for stress in varying(self.stress).values():
             found += stress.conditions()
         if times is not None and times.ndim == 0:
@@ -101,14 +100,15 @@ class Plan(Checked):
 
     @property
     def shares(self) -> Array:
-        """Each group's part of the units."""
+        """Each group's part of the units: share / Σ share."""
         shares = namespace(self.groups).stack([group.share for group in self.groups], axis=-1)
         return shares / shares.sum(axis=-1, keepdims=True)
 
     def after(self, earlier: Any, *, n: Any) -> "Plan":
         """This plan, of `n` units, analysed together with a finished test.
 
-        `earlier` is that test's fit, or its whole information matrix.
+        `earlier` is that test's fit, or its whole information matrix. The information for each
+        new unit becomes this plan's plus earlier / n.
         """
         if hasattr(earlier, "cov"):
             if getattr(earlier, "fixed", ()):
@@ -126,10 +126,18 @@ class Plan(Checked):
         return [mine, *(c for group in self.groups for c in group.conditions())]
 
 
+def last_moment(group: Group) -> Array:
+    """The end, or failing that the last of a list of inspections; infinite if neither is given."""
+    if group.inspect is None or group.inspect.ndim == 0:
+        return group.end
+    return namespace(group.end, group.inspect).where(
+        group.end < np.inf, group.end, group.inspect[-1]
+    )
+
+
 def match(model: Model, plan: Plan, *others: Model) -> Model:
     """The model with its categories' levels, once the plan's names are known to suit it."""
-    if not isinstance(model, Model):
-        raise InputError(f"The first argument must be a ja.Model, not {model!r}.")
+    expect_model(model)
     if not isinstance(plan, Plan):
         raise InputError(f"Expected a ja.Plan, such as ja.Plan(ja.Group(...)), not {plan!r}.")
     model = bind_levels(model, (group.stress for group in plan.groups))

@@ -10,14 +10,9 @@ from jaxalt.model import use
 from jaxalt.model.checks import floats, positive, probability
 from jaxalt.model.conditions import as_conditions, bind_levels, pick
 from jaxalt.model.formula import Formula
+from jaxalt.model.laws import standard_quantile
 from jaxalt.model.model import Model
-from jaxalt.numerics.kernel import kernel
 from jaxalt.numerics.pytree import Array, is_concrete, namespace, to_host
-
-
-@kernel()
-def _standard_quantile(model: Model, p: Array) -> Array:
-    return model.law.quantile(p)
 
 
 def _sigma(model: Model, sigma: Any, shape: Any) -> Array:
@@ -41,7 +36,7 @@ def _known(formula: Formula, slopes: Mapping[str, Any], activation_energy: Any) 
         thermal = [
             i + 1
             for i, ((factor, _), *others) in enumerate(formula.columns)
-            if not others and factor.kind == "call" and factor.head.startswith("arrhenius")
+            if not others and factor.is_arrhenius
         ]
         if len(thermal) != 1 or thermal[0] in known:
             raise InputError(
@@ -97,7 +92,7 @@ def planning_values(
             f"{len(open_names)} failure probabilities, each with its time, are needed to fix "
             f"{', '.join(open_names)}, but {len(guesses)} are given."
         )
-    z = [to_host(_standard_quantile(model, p)) for p, _ in guesses]
+    z = [to_host(standard_quantile(model.law, p)) for p, _ in guesses]
     xp, size = namespace(z, guesses, times, sigma, known), len(formula.names)
     rows, sides = [np.eye(size)[i] for i in known], list(known.values())
     for (_, at), z_p, end in zip(guesses, z, xp.broadcast_to(times, len(z)), strict=True):

@@ -26,8 +26,7 @@ class Sensitivity(Displayed):
     """What `ja.sensitivity` returns. Each field but `criterion` is a dict over the inputs.
 
     `inputs` holds their values. `value` holds the derivative of the optimal criterion in each,
-    and `x[variable]` that of a design variable. `elasticities` are the per cent changes in the
-    criterion for 1% in each input: input · derivative / criterion.
+    and `x[variable]` that of a design variable.
 
     >>> plan = ja.Plan(ja.Group({}, end=1.0))
     >>> best = ja.optimize(ja.Model("exponential"), [0.0], lambda x: plan, ja.MeanLife(), bounds={})
@@ -42,6 +41,7 @@ class Sensitivity(Displayed):
 
     @property
     def elasticities(self) -> dict[str, float]:
+        """The criterion's per cent change for 1% in each input: input·derivative / criterion."""
         return {n: self.inputs[n] * slope / self.criterion + 0.0 for n, slope in self.value.items()}
 
     def _tables(self) -> list[Table]:
@@ -171,11 +171,12 @@ def sensitivity(
         raise InputError("ja.sensitivity takes one result of ja.optimize.")
     best = to_host(best)
     if not best.converged or best._solution.at_kink:
-        raise EstimationError(
-            "This optimum has no derivatives, since it "
-            + ("lies at a kink, as when a change meets an inspection. Make that time a whole "
-               "number of intervals." if best.converged else "has not converged.")
-        )  # fmt: skip
+        kink = (
+            "lies at a kink, as when a change meets an inspection. Make that time a whole "
+            "number of intervals."
+        )
+        reason = kink if best.converged else "has not converged."
+        raise EstimationError(f"This optimum has no derivatives, since it {reason}")
     problem = replace(best._problem, nudge=jax.tree.map(np.zeros_like, best.plan))
     inputs = [
         *_planning_inputs(problem, planning, to_theta),

@@ -9,13 +9,13 @@ import numpy as np
 
 from jaxalt.analysis.limits import Request, delta_method
 from jaxalt.analysis.maximum import Frame, climb, scaled_basis
-from jaxalt.design.allocation import apportion
 from jaxalt.design.criteria import as_goal, quantity_of
 from jaxalt.design.drawing import course_of, draw, draw_steady
 from jaxalt.design.evaluation import insist
 from jaxalt.design.expectation import ACCURACY
 from jaxalt.design.misspecification import limit_of_fit, shared_quantity
 from jaxalt.design.plan import Plan, check_values, match
+from jaxalt.design.rounding import apportion
 from jaxalt.display import Displayed, Table, plain
 from jaxalt.errors import InputError
 from jaxalt.model.checks import probability, whole
@@ -23,12 +23,13 @@ from jaxalt.model.conditions import varying
 from jaxalt.model.course import PANEL_RULE, Course
 from jaxalt.model.likelihood import Sample
 from jaxalt.model.model import Model
-from jaxalt.model.observed import bucket
 from jaxalt.model.quantities import Quantity
 from jaxalt.numerics import batching
+from jaxalt.numerics.batching import bucket
 from jaxalt.numerics.kernel import is_outermost, kernel
 from jaxalt.numerics.pytree import Array, is_concrete, namespace, pytree, replace, static, to_host
 from jaxalt.numerics.status import Status
+from jaxalt.progress import progress
 
 _MOST_STEPS = 150
 
@@ -38,8 +39,7 @@ class Simulation(Displayed):
     """What `ja.simulate` returns: for each test its `estimates` of the goal, `se` and `theta`.
 
     A test that gave no estimate holds NaN and is false in `converged`; `no_estimate` is the share
-    of those. `variance` (times n, like `ja.variance`), `bias` and `coverage` (of Wald limits at
-    `level`) are over the others.
+    of those. `variance`, `bias` and `coverage` (of Wald limits at `level`) are over the others.
 
     >>> plan, goal = ja.Plan(ja.Group({}, end=1.0)), ja.MeanLife()
     >>> tests = ja.simulate(ja.Model("exponential"), [0.0], plan, goal, n=50, reps=100, seed=1)
@@ -57,10 +57,12 @@ class Simulation(Displayed):
 
     @property
     def converged(self) -> Array:
+        """For each test, status == OK."""
         return self.status == Status.OK
 
     @property
     def no_estimate(self) -> Array:
+        """The share of tests that gave no estimate: 1 - mean(converged)."""
         return 1 - self.converged.mean()
 
     def _mean(self, values: Array, lost: int = 0) -> Array:
@@ -69,14 +71,17 @@ class Simulation(Displayed):
 
     @property
     def bias(self) -> Array:
+        """mean(estimates) - truth."""
         return self._mean(self.estimates) - self.truth
 
     @property
     def variance(self) -> Array:
+        """n times the sample variance of the estimates."""
         return sum(self.counts) * self._mean((self.estimates - self._mean(self.estimates)) ** 2, 1)
 
     @property
     def coverage(self) -> Array:
+        """The share of tests with |estimate - truth| ≤ z·se."""
         return self._mean(abs(self.estimates - self.truth) <= Request(self.level).z * self.se)
 
     def _row(self) -> dict[str, Any]:
@@ -143,8 +148,8 @@ def _set_up(test: _Test, resolution: int) -> tuple[_Test, Array, Array]:
         test = replace(test, courses=courses)
     if assumed == model:
         typical = test.samples(((jnp.arange(test.units) + 0.5) * 0.6180339887498949) % 1)
-        origin = jnp.where(model.logged, jnp.log(jnp.where(model.logged, theta, 1.0)), theta)
-        frame = Frame(origin, scaled_basis(model, typical, theta, np.ones(len(theta), bool)))
+        basis = scaled_basis(model, typical, theta, np.ones(len(theta), bool))
+        frame = Frame(model.unconstrained(theta), basis)
     else:
         frame, _ = limit_of_fit(model, theta, test.plan, assumed, resolution)
     error = sum((course.error for course in test.courses), jnp.asarray(0.0))
@@ -180,7 +185,7 @@ def _repeat_in_blocks(test: _Test, reps: int, truth: Array, error: Array) -> tup
     test = replace(test, courses=tuple(map(_trimmed, test.courses)))
     nodes = 1 if all(course.pieces.is_flat for course in test.courses) else len(PANEL_RULE.nodes)
     block = batching.block_size(test.units * nodes)
-    with batching.progress(reps, "tests") as advance:
+    with progress(reps, "tests") as advance:
         return batching.run(_repeat, test, lambda index: index, reps, block, advance)
 
 

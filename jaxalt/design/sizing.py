@@ -1,7 +1,5 @@
-"""How many units, in which groups, and for how long."""
+"""How many units, or how long a test, a precision needs."""
 
-import dataclasses
-import itertools
 import math
 from collections.abc import Callable
 from typing import Any
@@ -9,79 +7,16 @@ from typing import Any
 import numpy as np
 
 from jaxalt.analysis.limits import Request
-from jaxalt.design.allocation import apportion
-from jaxalt.design.criteria import Average, Variance, WorstCase, as_goal, interval
+from jaxalt.design.criteria import Variance, as_goal
 from jaxalt.design.evaluation import assess, insist, variance
 from jaxalt.design.plan import Plan, match
-from jaxalt.display import Displayed, Table, plain, show
+from jaxalt.design.robust import Average, WorstCase
 from jaxalt.errors import InputError
-from jaxalt.model.checks import floats, positive, require, whole
+from jaxalt.model.checks import floats, interval, positive, require, whole
 from jaxalt.model.model import Model
 from jaxalt.model.quantities import FailureProbability
-from jaxalt.numerics.pytree import replace, to_host
+from jaxalt.numerics.pytree import replace
 from jaxalt.numerics.status import Status
-
-
-@dataclasses.dataclass(frozen=True, repr=False)
-class Rounded(Displayed):
-    """What `ja.round_plan` returns: `counts`, their `plan`, its `value` and `efficiency`.
-
-    The efficiency is the criterion before rounding over that after.
-    """
-
-    counts: tuple[int, ...]
-    plan: Plan
-    value: float
-    efficiency: float
-
-    def _tables(self) -> list[Table]:
-        columns = {"group": range(1, len(self.counts) + 1), "units": self.counts}
-        note = (
-            f"Criterion {show(self.value)}; rounding keeps {100 * self.efficiency:.2f}% efficiency."
-        )
-        return [Table(columns, "Whole units", (note,))]
-
-    def to_dict(self) -> dict[str, Any]:
-        return plain({"counts": self.counts, "value": self.value, "efficiency": self.efficiency})
-
-
-def round_plan(model: Model, theta: Any, plan: Plan, goal: Any, *, n: int) -> Rounded:
-    """Give each group a whole number of the `n` units: the best way of rounding up or down.
-
-    No count moves by a whole unit or more, so shares that a constraint or a rule set are kept.
-
-    >>> plan = ja.Plan(ja.Group({"s": 0.0}, share=2), ja.Group({"s": 1.0}))
-    >>> model, goal = ja.Model("exponential", "s"), ja.MeanLife(at={"s": -1.0})
-    >>> round(ja.round_plan(model, [0, -1], plan, goal, n=10).efficiency, 4)
-    0.9947
-    """
-    ideal, plan = float(variance(model, theta, plan, goal)), to_host(plan)
-    counts, exact = apportion(plan.shares, n), n * plan.shares
-
-    def with_counts(counts: np.ndarray) -> Plan:
-        pairs = zip(plan.groups, counts / n, strict=True)
-        return replace(plan, groups=tuple(replace(group, share=share) for group, share in pairs))
-
-    def value_of(counts: np.ndarray) -> float:
-        return float(
-            np.nan_to_num(
-                assess(model, theta, with_counts(counts), goal).value, nan=np.inf, posinf=np.inf
-            )
-        )
-
-    best, units = value_of(counts), np.eye(len(counts), dtype=int)
-    while True:
-        swaps = [
-            counts - units[i] + units[j]
-            for i, j in itertools.permutations(range(len(counts)), 2)
-            if counts[i] > max(exact[i] + 1e-9, 1) and counts[j] < exact[j] - 1e-6 * n
-        ]
-        values = [value_of(swap) for swap in swaps]
-        if not swaps or min(values) >= best:
-            break
-        counts, best = swaps[int(np.argmin(values))], min(values)
-    value = float(variance(model, theta, with_counts(counts), goal))
-    return Rounded(tuple(counts.tolist()), with_counts(counts), value, ideal / value)
 
 
 def _wanted_variance(

@@ -12,8 +12,8 @@ from jaxalt.design.criteria import Goal
 from jaxalt.design.evaluation import resolutions, settle
 from jaxalt.design.grid import Grid
 from jaxalt.design.outcomes import QUICK
+from jaxalt.design.pattern import coarsest_resolution, trace_pattern
 from jaxalt.design.plan import Plan, check_values
-from jaxalt.design.problem import coarsest_resolution, trace_pattern
 from jaxalt.errors import InputError, warn
 from jaxalt.model.checks import whole
 from jaxalt.model.model import Model
@@ -23,6 +23,7 @@ from jaxalt.numerics.kernel import is_outermost
 from jaxalt.numerics.pytree import Array, pytree, replace, static
 from jaxalt.numerics.status import Status
 from jaxalt.numerics.store import Store
+from jaxalt.progress import progress
 from jaxalt.version import __version__
 
 # About how many quadrature nodes a plan visits, by resolution.
@@ -173,7 +174,7 @@ def sweep(
             "shape": grid.shape,
         }
         store.create(about, _inputs(grid))
-    with batching.progress(grid.size, "plans", int(done.sum())) as advance:
+    with progress(grid.size, "plans", int(done.sum())) as advance:
         for index in _chunks(done, chunk):
             values, status = _evaluate(job, grid, index, levels, advance)
             results["values"][index], results["status"][index] = values, status
@@ -185,9 +186,10 @@ def sweep(
 
 @dataclasses.dataclass(frozen=True)
 class StoredSweep:
-    """A sweep on disk: `values` and each one's `status`, at `x` and `theta`.
+    """What `ja.read_sweep` returns: `values` and each one's `status`, at `x` and `theta`.
 
-    Where `done` is false the sweep has not got to yet, and the value is NaN.
+    Where `done` is false the sweep has not got to yet, and the value is NaN. So the share that is
+    finished is `done.mean()`, and the best so far `np.nanmin(values)`.
     """
 
     values: np.ndarray
@@ -200,9 +202,13 @@ class StoredSweep:
 def read_sweep(folder: str | os.PathLike[str]) -> StoredSweep:
     """Open what `ja.sweep(..., out=folder)` has written, whether or not it has finished.
 
-    >>> ja.read_sweep("nowhere")
-    Traceback (most recent call last):
-    jaxalt.errors.InputError: nowhere has no readable manifest.json and inputs.npz of a sweep.
+    >>> def split(x):
+    ...     low = ja.Group({"s": 0.0}, share=x["p"])
+    ...     return ja.Plan(low, ja.Group({"s": 1.0}, share=1 - x["p"]))
+    >>> model, goal = ja.Model("exponential", "s"), ja.MeanLife(at={"s": -1.0})
+    >>> _ = ja.sweep(model, [5, -1], split, goal, {"p": [0.5, 0.8]}, out="shares")
+    >>> ja.read_sweep("shares").done
+    array([ True,  True])
     """
     store = Store(folder)
     _, inputs = store.open()

@@ -11,8 +11,8 @@ from jaxalt.files import limits
 from jaxalt.files.column import Column, spell
 from jaxalt.files.numerals import MISSING, parse, required_floats
 from jaxalt.files.options import Format, column_option, listed, shown
-from jaxalt.files.roles import Roles, describe
-from jaxalt.files.sources import load
+from jaxalt.files.roles import Roles
+from jaxalt.files.sources import by_role, load
 from jaxalt.files.stresses import as_numbers, number_rows
 from jaxalt.files.table import Table
 from jaxalt.model.data import Profiles
@@ -59,9 +59,7 @@ def load_profiles(source: Any, roles: Roles, form: Format) -> ProfileTable:
         patterns["profile"] = (re.escape(simplify(header)), "|".join(patterns["profile"]))
     roles = Roles(patterns, {r: h for r, h in roles.named.items() if r != "profile"})
     table, positions = load(source, "the profile table", roles, form)
-    table.notes += describe(table.headers, positions)
-    columns = {role: table.columns[position] for role, position in positions.items()}
-    others = [c for position, c in enumerate(table.columns) if position not in positions.values()]
+    columns, others = by_role(table, positions)
 
     names, owner = _owners(table, columns.get("profile"))
     layout = _Layout(owner)

@@ -11,8 +11,8 @@ from jaxalt.files import overlooked
 from jaxalt.files.observations import read_count, read_entry, read_limits
 from jaxalt.files.options import Format, column_option, listed, shown
 from jaxalt.files.profiles import ProfileTable, load_profiles, match_units
-from jaxalt.files.roles import Roles, check_same_unit, describe
-from jaxalt.files.sources import load
+from jaxalt.files.roles import Roles, check_same_unit
+from jaxalt.files.sources import by_role, load
 from jaxalt.files.status import parse_codes
 from jaxalt.files.stresses import read_stresses
 from jaxalt.files.table import Table
@@ -114,9 +114,7 @@ def _interpret(
     log: ProfileTable | None,
 ) -> Data:
     overlooked.drop_doubtful_count(table, roles, positions)
-    table.notes += describe(table.headers, positions)
-    columns = {role: table.columns[position] for role, position in positions.items()}
-    others = [c for position, c in enumerate(table.columns) if position not in positions.values()]
+    columns, others = by_role(table, positions)
     if codes and "status" not in columns:
         raise InputError(
             f"Codes were given, but {table.source} has no status column among "

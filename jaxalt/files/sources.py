@@ -6,9 +6,10 @@ from typing import Any
 
 from jaxalt.errors import InputError
 from jaxalt.files import delimited, frames
+from jaxalt.files.column import Column
 from jaxalt.files.decode import decode, read_bytes
 from jaxalt.files.options import Format, shown
-from jaxalt.files.roles import Roles
+from jaxalt.files.roles import Roles, describe
 from jaxalt.files.table import Table
 
 
@@ -24,6 +25,13 @@ def load(source: Any, label: str, roles: Roles, form: Format) -> tuple[Table, di
     if not len(table):
         raise InputError(f"{table.source} has headers but no rows. Add the rows below them.")
     return table, positions
+
+
+def by_role(table: Table, positions: dict[str, int]) -> tuple[dict[str, Column], list[Column]]:
+    """The columns that have a role, and the others. Notes any header that needed interpreting."""
+    table.notes += describe(table.headers, positions)
+    columns = {role: table.columns[position] for role, position in positions.items()}
+    return columns, [c for at, c in enumerate(table.columns) if at not in positions.values()]
 
 
 def check_distinct(source: str, headers: list[str]) -> None:

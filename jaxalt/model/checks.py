@@ -26,12 +26,17 @@ def floats(value: Any, what: str, ndim: int | None = None) -> Array:
 
 
 def require(holds: Array, message: str, *values: Array) -> None:
-    """Raise `message`, filled with `values` where `holds` first fails. Tracers pass."""
+    """Raise `message`, with its last {}s filled by `values` where `holds` first fails.
+
+    Tracers pass. Any other braces, as in a user's own names, stay as they are.
+    """
     if not is_concrete(holds, values) or np.all(holds):
         return
     holds, *arrays = np.broadcast_arrays(holds, *values)
     first = np.argmin(holds)
-    raise InputError(message.format(*(f"{array.flat[first]:.10g}" for array in arrays)))
+    shown = [*(f"{array.flat[first]:.10g}" for array in arrays), ""]
+    parts = zip(message.rsplit("{}", len(arrays)), shown, strict=True)
+    raise InputError("".join(text + value for text, value in parts))
 
 
 Condition = tuple[Any, ...]
@@ -82,3 +87,14 @@ def whole(value: Any, what: str, least: int = 1) -> int:
     if not (is_number and float(number).is_integer() and number >= least):
         raise InputError(f"{what} must be a whole number of at least {least}, not {value!r}.")
     return int(number)
+
+
+def interval(given: Any, name: str) -> Array:
+    """A checked pair (low, high)."""
+    ends = floats(given, f"The bounds of {name}")
+    if ends.shape != (2,):
+        raise InputError(f"The bounds of {name} must be a pair (low, high), not {given!r}.")
+    low, high = ends
+    require(finite(ends), f"The bounds of {name} must be finite, not {{}} and {{}}.", low, high)
+    require(low <= high, f"The bounds of {name} are the wrong way round: {{}} > {{}}.", low, high)
+    return ends

@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from jaxalt.display import show
 from jaxalt.errors import InputError, unknown, warn
 from jaxalt.model import names
 from jaxalt.model.checks import floats
-from jaxalt.model.formula import Formula, show_level
+from jaxalt.model.formula import show_level
 from jaxalt.model.model import Model
 from jaxalt.model.stress import Stress
 from jaxalt.numerics.pytree import Array, is_concrete, pytree, static
@@ -45,8 +46,23 @@ def as_conditions(given: Any, what: str, ndim: int | None = None) -> Conditions:
     return {name: convert(name, value) for name, value in given.items()}
 
 
+def show_steady(value: Array | Label) -> str:
+    """A constant stress as text."""
+    return value.text if isinstance(value, Label) else show(value)
+
+
 def varying(conditions: Conditions) -> dict[str, Stress]:
     return {name: value for name, value in conditions.items() if isinstance(value, Stress)}
+
+
+def are_flat(conditions: Conditions) -> bool:
+    """Whether every stress is constant or stepped."""
+    return all(stress.is_flat for stress in varying(conditions).values())
+
+
+def are_monotone(conditions: Conditions) -> bool:
+    """Whether no stress turns back between its breaks."""
+    return all(stress.is_monotone for stress in varying(conditions).values())
 
 
 def pick(model: Model, conditions: Conditions) -> dict[str, Array | Stress]:
@@ -67,13 +83,7 @@ def pick(model: Model, conditions: Conditions) -> dict[str, Array | Stress]:
                 raise unknown(f"level of {name}", value, map(show_level, levels))
             value = np.asarray(float(levels.index(value.text)))
         picked[name] = value
-    if isinstance(model.spread, Formula) and (
-        moving := set(model.spread.variables) & set(varying(picked))
-    ):
-        raise InputError(
-            f"sigma depends on {min(moving)}, which varies in time. "
-            "Cumulative exposure needs one sigma for each unit."
-        )
+    model.refuse_varying_sigma(varying(picked))
     return picked
 
 
@@ -122,7 +132,7 @@ def check_values(model: Model, values: Mapping[str, Array], where: str) -> None:
 def warn_of_celsius(model: Model, values: Mapping[str, Array]) -> None:
     for relation in model.relations:
         for node in relation.nodes():
-            if node.kind == "call" and node.head == "arrhenius_k":
+            if node.calls("arrhenius_k"):
                 (argument,) = node.operands
                 if not set(argument.variables) <= set(values):
                     continue

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jaxalt.model.conditions import varying
+from jaxalt.model.conditions import are_monotone, varying
 from jaxalt.model.exposure import Reading, Spans, SteadyReading, VaryingReading
 from jaxalt.model.model import Model
 from jaxalt.model.pieces import Pieces
@@ -24,7 +24,7 @@ _TOLERANCE = 1e-10
 def first_mesh(pieces: Pieces) -> Mesh:
     """Where refinement starts. A curve can hide detail anywhere, and a ramp only near its start."""
     count = len(pieces.start)
-    if all(stress.is_monotone for stress in varying(pieces.conditions).values()):
+    if are_monotone(pieces.conditions):
         later = (0.05, 0.25) if count <= 8 else ()
         return Mesh.of([(1e-7, 1e-4, 0.01, 0.06, 0.25, 0.5), *[later] * (count - 1)])
     panels = max(1, 32 // count)
@@ -33,8 +33,8 @@ def first_mesh(pieces: Pieces) -> Mesh:
 
 def spare_panels(pieces: Pieces, resolution: int) -> int:
     """How many panels refinement may add."""
-    is_monotone = all(stress.is_monotone for stress in varying(pieces.conditions).values())
-    return ((50 if is_monotone else 220) + 2 * len(pieces.start)) * 8 ** max(resolution - 1, 0)
+    least = 50 if are_monotone(pieces.conditions) else 220
+    return (least + 2 * len(pieces.start)) * 8 ** max(resolution - 1, 0)
 
 
 @pytree

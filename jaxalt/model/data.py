@@ -91,18 +91,18 @@ class Data:
 
     @property
     def units(self) -> Array:
-        """The number of units."""
+        """The number of units, Σ count."""
         return _whole(self.count.sum(axis=-1))
 
     @property
     def failures(self) -> Array:
-        """The number of units known to have failed, exactly or within an interval."""
+        """The units known to have failed, exactly or not: Σ count where `upper` is finite."""
         xp = namespace(self)
         return _whole(xp.sum(self.count, axis=-1, where=xp.isfinite(self.upper)))
 
     @property
     def censored(self) -> Array:
-        """The number of units that were still working when last seen."""
+        """The units that were still working when last seen: units - failures."""
         return self.units - self.failures
 
     def row_number(self, index: int) -> int:
@@ -110,7 +110,12 @@ class Data:
         return index + 1 if self.row_numbers is None else int(self.row_numbers[index])
 
     def take(self, rows: Array) -> "Data":
-        """The rows picked by an array of positions or a mask."""
+        """The rows picked by an array of positions or a mask.
+
+        >>> data = ja.example("class_b_insulation")
+        >>> data.take(data.columns["temp_c"] > 200).units
+        10
+        """
 
         def pick(column: Array | None) -> Array | None:
             return None if column is None else column[rows]
@@ -123,7 +128,11 @@ class Data:
         )
 
     def describe(self) -> str:
-        """One line that says how many units were read as failed and as censored."""
+        """One line that says how many units were read as failed and as censored.
+
+        >>> ja.read({"time": [5, "9+"]}).describe()
+        '2 units: 1 failed, 1 censored'
+        """
         exact = _whole(np.sum(self.count, where=np.asarray(self.lower == self.upper)))
         between = self.failures - exact
         detail = f" ({between} of them between inspections)" if between else ""

@@ -73,6 +73,13 @@ class Expression:
             first = _OPERATORS[symbol](first, operand)
         return first
 
+    def calls(self, *functions: str) -> bool:
+        return self.kind == "call" and self.head in functions
+
+    @property
+    def is_arrhenius(self) -> bool:
+        return self.calls(*(f"arrhenius_{unit}" for unit in TO_KELVIN))
+
     def walk(self) -> Iterator["Expression"]:
         """Every node, innermost first."""
         for operand in self.operands:

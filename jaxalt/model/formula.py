@@ -23,10 +23,6 @@ Levels = tuple[tuple[str, tuple[Level, ...]], ...]
 Column = tuple[tuple[Expression, int | None], ...]
 
 
-def _is_call(factor: Expression, name: str) -> bool:
-    return factor.kind == "call" and factor.head == name
-
-
 def show_level(level: Level) -> str:
     return level if isinstance(level, str) else f"{level:.12g}"
 
@@ -44,7 +40,7 @@ class Formula:
     def parse(text: str) -> "Formula":
         terms, offsets = [], []
         for term in parse(text):
-            if not any(_is_call(factor, "offset") for factor in term):
+            if not any(factor.calls("offset") for factor in term):
                 terms.append(term)
             elif len(term) == 1:
                 offsets.append(term[0].operands[0])
@@ -65,7 +61,7 @@ class Formula:
 
     @functools.cached_property
     def categories(self) -> tuple[str, ...]:
-        return tuple(f.variables[0] for f in self.factors if _is_call(f, "C"))
+        return tuple(f.variables[0] for f in self.factors if f.calls("C"))
 
     def with_levels(self, levels: Mapping[str, tuple[Level, ...]]) -> "Formula":
         mine = tuple((name, levels[name]) for name in self.categories if name in levels)
@@ -78,7 +74,7 @@ class Formula:
         levels = dict(self.levels)
 
         def choices(term: Term, factor: Expression) -> list[tuple[Expression, int | None]]:
-            if not _is_call(factor, "C") or factor.variables[0] not in levels:
+            if not factor.calls("C") or factor.variables[0] not in levels:
                 return [(factor, None)]
             # As in R, the base level is left out only if the rest of the term stands for it.
             first = int(frozenset(term) - {factor} in present)
@@ -133,7 +129,7 @@ class Formula:
     def nodes(self) -> Iterator[Expression]:
         """Every piece of arithmetic, innermost first."""
         for factor in self.factors:
-            if not _is_call(factor, "C"):
+            if not factor.calls("C"):
                 yield from factor.walk()
 
     def undefined(self, values: Mapping[str, Array]) -> tuple[int, str] | None:

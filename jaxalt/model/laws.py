@@ -11,6 +11,7 @@ import jax.numpy as jnp
 from jax import lax
 
 from jaxalt.errors import InputError, unknown
+from jaxalt.numerics.kernel import kernel
 from jaxalt.numerics.logspace import log1mexp
 from jaxalt.numerics.pytree import Array
 from jaxalt.numerics.roots import solve_increasing
@@ -110,6 +111,20 @@ def _tails(law: Law, z: Array) -> tuple[Array, Array]:
 def _tails_jvp(law: Law, primals: Any, tangents: Any) -> tuple[Any, Any]:
     change = jnp.exp(law.logpdf(*primals)) * tangents[0]
     return _tails(law, *primals), (change, -change)
+
+
+@kernel("law")
+def standard_quantile(law: Law, p: Array, q: Array | None = None) -> Array:
+    """`law.quantile`, compiled for a call from the host."""
+    return law.quantile(p, q)
+
+
+@kernel("law")
+def standard_tails(law: Law, z: Array) -> tuple[Array, Array]:
+    """`law.tails`, compiled for a call from the host. `z` may be infinite."""
+    endless = jnp.isinf(z)
+    below, above = law.tails(jnp.where(endless, 0.0, z))
+    return jnp.where(endless, z > 0, below), jnp.where(endless, z < 0, above)
 
 
 def _invert(log_tail: Function, p: Array) -> Array:

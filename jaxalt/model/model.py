@@ -2,13 +2,14 @@
 
 import dataclasses
 import functools
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jaxalt.display import show
 from jaxalt.errors import InputError, unknown
 from jaxalt.model.checks import finite, floats, positive, require
 from jaxalt.model.data import Data
@@ -16,7 +17,7 @@ from jaxalt.model.formula import Formula, Level
 from jaxalt.model.laws import LAWS, Law, law_name
 from jaxalt.model.relation import Relation
 from jaxalt.model.sample import log_likelihood
-from jaxalt.numerics.pytree import Array, assign
+from jaxalt.numerics.pytree import Array, assign, namespace
 
 
 @jax.tree_util.register_static
@@ -83,7 +84,7 @@ class Model:
 
     @property
     def formula(self) -> str:
-        """The relation for mu, as text."""
+        """The relation for mu as text, such as "log(kv)"."""
         return self.location.text
 
     def loglik(self, theta: Array, data: Data) -> Array:
@@ -186,3 +187,35 @@ class Model:
     def logged(self) -> np.ndarray:
         """Which parameters are positive, so that solvers and limits work on their logs."""
         return (np.arange(len(self.names)) == len(self.names) - 1) & (self.spread is None)
+
+    def unconstrained(self, theta: Array) -> Array:
+        """theta with each positive parameter as its log."""
+        xp = namespace(theta)
+        return xp.where(self.logged, xp.log(xp.where(self.logged, theta, 1.0)), theta)
+
+    def constrained(self, raw: Array) -> Array:
+        """The inverse of `unconstrained`."""
+        xp = namespace(raw)
+        return xp.where(self.logged, xp.exp(xp.where(self.logged, raw, 0.0)), raw)
+
+    @property
+    def start(self) -> np.ndarray:
+        """A theta to search from: no effects, a relation's own starting values, and sigma = 1."""
+        return np.array([*(v for r in self.relations for v in r.start), 1.0][: len(self.names)])
+
+    def level_text(self, name: str, value: Any) -> str:
+        """A variable's value as the user wrote it, where a label is held as its position."""
+        levels = self.levels.get(name, (0.0,))
+        return str(levels[int(value)]) if isinstance(levels[0], str) else show(float(value))
+
+    def refuse_varying_sigma(self, moving: Iterable[str]) -> None:
+        if isinstance(self.spread, Formula) and (both := {*self.spread.variables} & {*moving}):
+            raise InputError(
+                f"sigma depends on {min(both)}, which varies in time. "
+                "Cumulative exposure needs one sigma for each unit."
+            )
+
+
+def expect_model(model: Any) -> None:
+    if not isinstance(model, Model):
+        raise InputError(f"The first argument must be a ja.Model, not {model!r}.")

@@ -8,8 +8,10 @@ import numpy as np
 from jaxalt.errors import InputError
 from jaxalt.model import names
 from jaxalt.model.data import Data
-from jaxalt.model.formula import Formula, show_level
+from jaxalt.model.formula import show_level
 from jaxalt.model.histories import Histories
+from jaxalt.numerics.batching import bucket
+from jaxalt.numerics.grouping import first_rows, group_numbers
 from jaxalt.numerics.pytree import Array, is_concrete, namespace, pytree, replace, static
 
 if TYPE_CHECKING:
@@ -27,6 +29,11 @@ class Observed:
     histories: Histories | None
     has_intervals: bool = static()
 
+    @property
+    def stresses(self) -> dict[str, Array]:
+        """Every value of each variable, on the rows or in their profiles."""
+        return self.values | (self.histories.levels if self.histories else {})
+
     def padded(self, size: int) -> "Observed":
         """With copies of a row, of count 0, up to `size` rows."""
         xp, extra = namespace(self), size - len(self.lower)
@@ -38,17 +45,21 @@ class Observed:
         count = xp.concatenate([self.count, xp.zeros(extra)])
         return replace(rows, histories=self.histories, count=count)
 
+    def cells(self) -> np.ndarray:
+        """A number for each row, the same for rows with the same stresses and the same profile."""
+        keys = self.values.values() if self.history is None else [self.history]
+        return group_numbers(keys, len(self.count))
+
+    def surviving(self, time: Array) -> "Observed":
+        """One unit under each row's stresses, still working at `time`."""
+        ones = namespace(time).ones_like(time)
+        return replace(
+            self, lower=time, upper=ones * np.inf, count=ones, entry=None, has_intervals=False
+        )
+
     def take(self, rows: Array | slice) -> "Observed":
         picked = jax.tree.map(lambda column: column[rows], replace(self, histories=None))
         return replace(picked, histories=self.histories)
-
-
-def bucket(size: int, least: int) -> int:
-    """The size to pad to, so that data sets of similar size share compiled code."""
-    if size <= least:
-        return least
-    power = 1 << (size - 1).bit_length()
-    return power * 3 // 4 if 4096 < size <= power * 3 // 4 else power
 
 
 def source(data: Data, variable: str) -> tuple[str, bool]:
@@ -90,11 +101,7 @@ def observe(model: "Model", data: Data) -> Observed:
             varying[name] = data.profiles.levels[header]
         else:
             values[name] = _column(model, data, name, header)
-    if isinstance(model.spread, Formula) and (moving := set(model.spread.variables) & {*varying}):
-        raise InputError(
-            f"sigma depends on {min(moving)}, which varies in time. "
-            "Cumulative exposure needs one sigma for each unit."
-        )
+    model.refuse_varying_sigma(varying)
     has_intervals = True
     if is_concrete(data.lower, data.upper):
         lower, upper = np.asarray(data.lower), np.asarray(data.upper)
@@ -155,9 +162,8 @@ def _histories(
     history = np.arange(len(data))
     first: Array = history
     if is_concrete(profile, values):
-        keys = np.column_stack([profile, *values.values()])
-        _, first, history = np.unique(keys, axis=0, return_index=True, return_inverse=True)
-        first = np.resize(first, bucket(len(first), 1))
+        history = group_numbers([profile, *values.values()], len(data))
+        first = np.resize(first_rows(history), bucket(int(history.max()) + 1, 1))
     elif not values:
         first, history = None, profile
     width = data.profiles.start.shape[-1]

@@ -164,9 +164,9 @@ class _Parser:
         if first.kind != "name":
             raise self.error("expected a name or a call, such as log(kv).")
         node = self.name_or_call(_WHOLE_TERMS)
-        if node.kind == "call" and node.head == "C" and node.operands[0].kind != "name":
+        if node.calls("C") and node.operands[0].kind != "name":
             raise self.error("C(...) takes the name of one column.")
-        if node.kind == "call" and node.head in _EYRING:
+        if node.calls(*_EYRING):
             return _eyring(node)
         return [(node,)]
 

@@ -5,7 +5,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jaxalt.model.conditions import Conditions, pick, varying
+from jaxalt.model.conditions import Conditions, are_flat, pick, varying
 from jaxalt.model.model import Model
 from jaxalt.model.stress import Stress
 from jaxalt.numerics.implicit import constant
@@ -44,7 +44,7 @@ class Pieces:
 
     @property
     def is_flat(self) -> bool:
-        return all(stress.is_flat for stress in varying(self.conditions).values())
+        return are_flat(self.conditions)
 
     @property
     def end(self) -> Array:

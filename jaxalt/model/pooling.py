@@ -7,6 +7,7 @@ import numpy as np
 from jaxalt.model.data import Data, Profiles
 from jaxalt.model.model import Model
 from jaxalt.model.observed import source
+from jaxalt.numerics.grouping import first_rows, group_numbers
 
 
 def pool(model: Model, sets: Sequence[Data]) -> Data:
@@ -47,11 +48,9 @@ def _pool_profiles(
         logged = data.profiles or Profiles(np.zeros((1, 1)), {}, None)
         own = np.zeros(len(data), int) if data.profile is None else data.profile
         steady = [data.columns[found[name][0]] for name in moving if not found[name][1]]
-        _, rows, position = np.unique(
-            np.column_stack([own, *steady]), axis=0, return_index=True, return_inverse=True
-        )
+        position = group_numbers([own, *steady], len(data))
         positions.append(position + len(starts))
-        for row in rows:
+        for row in first_rows(position):
             real = np.isfinite(logged.start[own[row]])
             starts.append(logged.start[own[row], real])
             ramps.append(

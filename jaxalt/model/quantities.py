@@ -10,8 +10,10 @@ import numpy as np
 from jaxalt.errors import InputError
 from jaxalt.model import use
 from jaxalt.model.checks import positive, probability
+from jaxalt.model.mean_life import log_mean_life
 from jaxalt.model.model import Model
 from jaxalt.numerics.closure import Closure
+from jaxalt.numerics.kernel import kernel
 from jaxalt.numerics.pytree import Array, assign, pytree
 
 
@@ -73,7 +75,7 @@ class MeanLife(Quantity):
         assign(self, at=use.as_use(at))
 
     def value(self, model: Model, theta: Array) -> Array:
-        return use.log_mean_life(model, theta, self.at)
+        return log_mean_life(model, theta, self.at)
 
 
 @pytree
@@ -121,6 +123,29 @@ class LogRatio(Quantity):
 
 
 @pytree
+class Parameter(Quantity):
+    """An element of theta; for sigma, its log."""
+
+    index: Array
+
+    def value(self, model: Model, theta: Array) -> Array:
+        return model.unconstrained(theta)[self.index]
+
+    def check(self, model: Model, *others: Model) -> None:
+        return
+
+
+@pytree
+class LogSigma(Quantity):
+    """The log of sigma at the conditions `at`."""
+
+    at: use.At
+
+    def value(self, model: Model, theta: Array) -> Array:
+        return jnp.log(use.sigma_in_use(model, theta, self.at))
+
+
+@pytree
 class Function(Quantity):
     """A user's JAX function of theta."""
 
@@ -144,3 +169,9 @@ def as_quantity(given: Quantity | Callable[[Array], Array], model: Model) -> Qua
     return Function(
         Closure.trace(lambda t: jnp.asarray(given(t), float), example, what="A function of theta")
     )
+
+
+@kernel()
+def value_of(model: Model, quantity: Quantity, theta: Array) -> Array:
+    """`quantity.value`, compiled for a call from the host."""
+    return quantity.value(model, theta)

@@ -1,6 +1,5 @@
 """Life at the conditions of use: constant, varying, or repeating."""
 
-from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -18,18 +17,14 @@ from jaxalt.model.conditions import (
     pick,
     varying,
 )
-from jaxalt.model.course import PANEL_RULE, Course
+from jaxalt.model.course import Course
 from jaxalt.model.model import Model
 from jaxalt.model.pieces import Pieces, horizon, sigma_at
 from jaxalt.numerics.logspace import log_add
-from jaxalt.numerics.mesh import spread
 from jaxalt.numerics.pytree import Array, assign, is_concrete, pytree
 
 _RESOLUTION = 2
 _ACCURACY = 1e-7
-# Log odds of failure, close enough together that survival is smooth from one to the next.
-_LOG_ODDS = np.concatenate([np.arange(-30.0, 8, 2), 8 * 1.2 ** np.arange(22)])
-_CYCLES_SUMMED = 256
 
 
 @pytree
@@ -108,11 +103,11 @@ def location(model: Model, theta: Array, at: At) -> Array:
     return -model.log_rate(theta, features)
 
 
-def _course(model: Model, theta: Array, at: At, end: Array, log_floor: Array) -> Course:
+def course_in_use(model: Model, theta: Array, at: At, end: Array, log_floor: Array) -> Course:
     return Course.resolve(model, theta, Pieces.cut(conditions_of(at), end), log_floor, _RESOLUTION)
 
 
-def _vouched(course: Course, value: Array) -> Array:
+def vouched(course: Course, value: Array) -> Array:
     """`value`, or NaN if the course is not resolved or a stress is not valid."""
     good = course.error < _ACCURACY
     for stress in varying(course.pieces.conditions).values():
@@ -120,8 +115,9 @@ def _vouched(course: Course, value: Array) -> Array:
     return value * jnp.where(good, 1.0, jnp.nan)
 
 
-def _one_cycle(model: Model, theta: Array, at: Cycle) -> tuple[Course, Array]:
-    course = _course(model, theta, at, at.period, _log_negligible(model, theta, at) - 30)
+def one_cycle(model: Model, theta: Array, at: Cycle) -> tuple[Course, Array]:
+    """The course of one period, and its log exposure."""
+    course = course_in_use(model, theta, at, at.period, _log_negligible(model, theta, at) - 30)
     return course, course.log_exposure(model, theta, at.period)
 
 
@@ -134,12 +130,12 @@ def log_exposure(model: Model, theta: Array, at: At, time: Array) -> Array:
         return jnp.log(time) - location(model, theta, at)
     if not isinstance(at, Cycle):
         end = lax.stop_gradient(jnp.max(time))
-        course = _course(model, theta, at, end, _log_negligible(model, theta, at) - 30)
-        return _vouched(course, course.log_exposure(model, theta, time))
-    course, log_cycle = _one_cycle(model, theta, at)
+        course = course_in_use(model, theta, at, end, _log_negligible(model, theta, at) - 30)
+        return vouched(course, course.log_exposure(model, theta, time))
+    course, log_cycle = one_cycle(model, theta, at)
     done = jnp.maximum(jnp.ceil(lax.stop_gradient(time / at.period)) - 1, 0.0)
     into = jnp.clip(time - done * at.period, 1e-300, None)
-    return _vouched(course, log_add(course.log_exposure(model, theta, into), log_cycle, done))
+    return vouched(course, log_add(course.log_exposure(model, theta, into), log_cycle, done))
 
 
 def log_time(model: Model, theta: Array, at: At, log_w: Array) -> Array:
@@ -148,11 +144,11 @@ def log_time(model: Model, theta: Array, at: At, log_w: Array) -> Array:
         return log_w + location(model, theta, at)
     if not isinstance(at, Cycle):
         end = horizon(model, theta, at, jnp.asarray(jnp.inf), jnp.max(log_w))
-        course = _course(model, theta, at, end, jnp.min(log_w))
+        course = course_in_use(model, theta, at, end, jnp.min(log_w))
         reached = course.log_exposure(model, theta, end) >= log_w
-        time = _vouched(course, jnp.log(course.time_at(model, theta, log_w)))
+        time = vouched(course, jnp.log(course.time_at(model, theta, log_w)))
         return jnp.where(reached, time, jnp.nan)
-    course, log_cycle = _one_cycle(model, theta, at)
+    course, log_cycle = one_cycle(model, theta, at)
     cycles = jnp.exp(log_w - log_cycle)
     done = jnp.maximum(jnp.ceil(lax.stop_gradient(cycles)) - 1, 0.0)
     into = course.time_at(model, theta, jnp.log(jnp.clip(cycles - done, 1e-300, None)) + log_cycle)
@@ -160,67 +156,4 @@ def log_time(model: Model, theta: Array, at: At, log_w: Array) -> Array:
     # derivative. The mean rate then gives the smooth answer that limits need.
     ripple = done * at.period + into - cycles * at.period
     ripple = jnp.where(cycles > 20, lax.stop_gradient(ripple), ripple)
-    return _vouched(course, jnp.log(cycles * at.period + ripple))
-
-
-def log_mean_life(model: Model, theta: Array, at: At) -> Array:
-    sigma = sigma_in_use(model, theta, at)
-    log_mean = jnp.vectorize(model.law.log_mean)(sigma)
-    if is_steady(at):
-        return location(model, theta, at) + log_mean
-    z = model.law.quantile(jax.nn.sigmoid(_LOG_ODDS), jax.nn.sigmoid(-_LOG_ODDS))
-    # Levels so far out that they add nothing to the mean are pulled in.
-    matters = (sigma * z - _LOG_ODDS > -25) | (_LOG_ODDS < 20)
-    levels = lax.stop_gradient(sigma * jnp.minimum(z, jnp.max(jnp.where(matters, z, -jnp.inf))))
-
-    def survival(log_w: Array) -> Array:
-        return jnp.exp(model.law.logsf(jnp.minimum(log_w, levels[-1] + sigma) / sigma))
-
-    if isinstance(at, Cycle):
-        value = _log_mean_of_cycles(model, theta, at, survival, levels, log_mean)
-    else:
-        end = horizon(model, theta, at, jnp.asarray(jnp.inf), levels[-1])
-        course = _course(model, theta, at, end, levels[0])
-        marks = course.time_at(model, theta, levels, smooth=False)
-        edges = jnp.minimum(jnp.concatenate([course.starts, marks]), marks[-1])
-        area = _integrate(lambda t: survival(course.log_exposure(model, theta, t)), edges)
-        left = marks[-1] * survival(course.log_exposure(model, theta, marks[-1]))
-        value = _vouched(course, jnp.log(area)) + jnp.where(left < 1e-8 * area, 0.0, jnp.nan)
-    return jnp.where(jnp.isnan(value) & (log_mean == jnp.inf), jnp.inf, value)
-
-
-def _log_mean_of_cycles(
-    model: Model,
-    theta: Array,
-    at: Cycle,
-    survival: Callable[[Array], Array],
-    levels: Array,
-    log_mean: Array,
-) -> Array:
-    """Sum survival over the first cycles at each phase, and integrate over the rest."""
-    course, log_cycle = _one_cycle(model, theta, at)
-
-    def after(cycles: Array) -> Array:
-        return survival(jnp.log(cycles) + log_cycle)
-
-    joint = _CYCLES_SUMMED - 0.5
-    marks = jnp.append(jnp.minimum(jnp.exp(levels - log_cycle), joint), jnp.array([0.0, joint]))
-    rest = jnp.exp(log_mean - log_cycle) - _integrate(after, marks)
-
-    def over_cycles(time: Array) -> Array:
-        phase = jnp.exp(course.log_exposure(model, theta, time) - log_cycle)
-        first = lax.map(lambda n: after(n + phase), jnp.arange(_CYCLES_SUMMED * 1.0)).sum(axis=0)
-        return first + rest - phase * after(joint + phase / 2)
-
-    inside = course.time_at(model, theta, jnp.minimum(levels, log_cycle - 1e-9), smooth=False)
-    edges = jnp.concatenate([course.starts, inside, at.period[None]])
-    return _vouched(course, jnp.log(_integrate(over_cycles, edges)))
-
-
-def _integrate(function: Callable[[Array], Array], edges: Array) -> Array:
-    """Over the span of `edges`, which are in any order, with one panel between neighbours."""
-    edges = jnp.sort(lax.stop_gradient(edges))
-    empty = edges[1:] <= edges[:-1]
-    low, high = (jnp.where(empty, edges[-1] / 2, side) for side in (edges[:-1], edges[1:]))
-    time, jacobian = spread(low, high, PANEL_RULE.nodes)
-    return jnp.sum(function(time) * jacobian * PANEL_RULE.weights[None])
+    return vouched(course, jnp.log(cycles * at.period + ripple))

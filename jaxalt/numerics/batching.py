@@ -5,7 +5,6 @@ and an element's arithmetic is the same however the work is divided.
 """
 
 import collections
-import contextlib
 import functools
 import os
 import sys
@@ -33,6 +32,14 @@ def block_size(elements_each: int) -> int:
     """How many items to give a device at once, if each works on about this many numbers."""
     room = _ELEMENTS_PER_BLOCK.get(jax.default_backend(), _ELEMENTS_PER_ACCELERATOR_BLOCK)
     return 1 << max(room // max(elements_each, 1), 1).bit_length() - 1
+
+
+def bucket(size: int, least: int) -> int:
+    """The size to pad to, so that data sets of similar size share compiled code."""
+    if size <= least:
+        return least
+    power = 1 << (size - 1).bit_length()
+    return power * 3 // 4 if 4096 < size <= power * 3 // 4 else power
 
 
 @functools.cache
@@ -120,15 +127,3 @@ def wait_for_all() -> None:
         from jax.experimental.multihost_utils import sync_global_devices
 
         sync_global_devices("jaxalt")
-
-
-@contextlib.contextmanager
-def progress(total: int, unit: str, done: int = 0) -> Iterator[Callable[[int], Any]]:
-    """A function that advances a bar on standard error, if that is a terminal."""
-    if not (sys.stderr and sys.stderr.isatty()) or jax.process_index() > 0:
-        yield lambda count: None
-        return
-    from tqdm import tqdm
-
-    with tqdm(total=total, initial=done, unit=f" {unit}", delay=1, leave=False) as bar:
-        yield bar.update

@@ -3,7 +3,6 @@
 import io
 import json
 import os
-import uuid
 import zipfile
 from collections.abc import Mapping
 from pathlib import Path
@@ -11,28 +10,13 @@ from typing import Any
 
 import numpy as np
 
+from jaxalt.atomic import write_atomically
 from jaxalt.errors import InputError
 
 FORMAT = 1
 _MANIFEST, _INPUTS = "manifest.json", "inputs.npz"
 
 Arrays = Mapping[str, np.ndarray]
-
-
-def write_atomically(path: str | os.PathLike[str], content: bytes) -> None:
-    """Replace a file so that a reader, or a crash, sees the old one or the new one."""
-    path = Path(path)
-    draft = path.with_name(f".{path.name}.{uuid.uuid4().hex}.partial")
-    try:
-        with open(draft, "wb") as file:
-            file.write(content)
-            file.flush()
-            os.fsync(file.fileno())
-        os.replace(draft, path)
-    except OSError as error:
-        if os.path.lexists(draft):
-            draft.unlink()
-        raise InputError(f"Cannot write {path}: {error.strerror}.") from None
 
 
 def _pack(arrays: Arrays) -> bytes:

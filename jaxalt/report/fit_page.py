@@ -1,12 +1,13 @@
 """The content of a fit's report."""
 
 import dataclasses
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import Any
 
 import numpy as np
 
+from jaxalt.analysis.answers import Findings
 from jaxalt.analysis.fit import Fit, Subject
 from jaxalt.analysis.limits import Request
 from jaxalt.display import Displayed, Table, show
@@ -14,6 +15,7 @@ from jaxalt.errors import InputError
 from jaxalt.model import use
 from jaxalt.model.conditions import warn_of_celsius
 from jaxalt.model.quantities import Quantile
+from jaxalt.numerics.grouping import first_rows
 from jaxalt.report import assumptions, plot
 from jaxalt.report.plot import fitted
 from jaxalt.report.plot.probabilities import probability_with
@@ -36,7 +38,7 @@ _METHODS = {
 def _levels(fit: Fit) -> Block:
     """The units at each level, or a summary of the stresses if they have many."""
     data, level = fit.data, fitted.level_numbers(fit)
-    _, first, level = np.unique(level, return_index=True, return_inverse=True)
+    first = first_rows(level)
     if len(first) > _MOST_LEVELS_LISTED:
         ranges = [
             f"{fitted.header(fit, name)} from {show(values.min())} to {show(values.max())}"
@@ -122,7 +124,7 @@ def _plots(fit: Fit, at: use.At | None, request: Request) -> Iterator[Plot]:
         )
 
 
-def _assumptions(fit: Fit, at: use.At | None, request: Request | None) -> Iterator[str]:
+def _assumptions(fit: Fit, at: use.At | None, request: Request) -> Iterator[str]:
     varies = fitted.is_varying(fit) or (at is not None and not use.is_steady(at))
     yield from assumptions.of_model(fit.model, varies)
     if fit.data.censored or fit._observed.has_intervals:
@@ -132,32 +134,22 @@ def _assumptions(fit: Fit, at: use.At | None, request: Request | None) -> Iterat
     if fit.fixed:
         yield f"The fixed values of {', '.join(fit.fixed)} are exact."
     yield "The limits allow for chance in the sample, and not for a wrong model."
-    if request is not None:
-        yield _METHODS[request.method]
+    yield _METHODS[request.method]
 
 
-def fit_page(
-    fit: Fit,
-    at: Any,
-    answers: Table | None,
-    parameters: Table,
-    checks: Mapping[str, Any],
-    warnings: Sequence[str],
-    request: Request | None,
-) -> Page:
-    messages, observed = list(warnings), fit._observed
+def fit_page(found: Findings, warnings: Sequence[str]) -> Page:
+    fit, request, parameters, messages = found.fit, found.request, found.parameters, list(warnings)
     with collecting(messages):
-        logged = observed.histories.levels if observed.histories else {}
-        warn_of_celsius(fit.model, observed.values | logged)
-        at = fitted.one_use(fit, at)
+        warn_of_celsius(fit.model, fit._observed.stresses)
+        at = fitted.one_use(fit, found.at)
     unasked = "No conditions of use were given, so life in use is not estimated."
     quality = f"Log-likelihood {show(fit.loglik)}, AIC {show(fit.aic)}."
-    band = dataclasses.replace(request or Request(), side="both")
+    band = dataclasses.replace(request, side="both")
     return Page(
         title="Analysis of a life test",
         subtitle=f"{fit.model!r} fitted to {fit.data.describe()}.",
         answer=[
-            answers or unasked,
+            found.life or unasked,
             dataclasses.replace(parameters, notes=(*parameters.notes, quality)),
         ],
         input_heading="What was read",
@@ -165,7 +157,7 @@ def fit_page(
         plots=list(_plots(fit, at, band)),
         checks=[
             block
-            for check in checks.values()
+            for check in found.checks.values()
             for block in (check._tables() if isinstance(check, Displayed) else [check])
         ],
         assumptions=list(_assumptions(fit, at, request)),

@@ -1,16 +1,15 @@
 """Writing a fit or a plan as one HTML page."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from jaxalt.analysis.answers import life_table
+from jaxalt.analysis.answers import Findings, findings
 from jaxalt.analysis.fit import Fit
 from jaxalt.analysis.limits import Request
 from jaxalt.design.review import Review
-from jaxalt.display import Table
 from jaxalt.errors import InputError, warn
 from jaxalt.model.checks import floats
 from jaxalt.report.fit_page import fit_page
@@ -21,18 +20,8 @@ from jaxalt.report.rendering import collecting, write
 FilePath = str | os.PathLike[str]
 
 
-def write_fit_report(
-    fit: Fit,
-    path: FilePath,
-    at: Any,
-    answers: Table | None,
-    parameters: Table,
-    checks: Mapping[str, Any],
-    warnings: Sequence[str],
-    request: Request | None = None,
-) -> None:
-    """For tables that are made already. Without `request`, the plots have 95% Wald bands."""
-    write(fit_page(fit, at, answers, parameters, checks, warnings, request), path)
+def write_fit_report(found: Findings, path: FilePath, warnings: Sequence[str]) -> None:
+    write(fit_page(found, warnings), path)
 
 
 def write_plan_report(review: Review, path: FilePath, warnings: Sequence[str]) -> None:
@@ -44,24 +33,34 @@ def write_report(
     path: FilePath,
     *,
     at: Any = None,
-    quantiles: Any = (0.01, 0.1, 0.5),
+    quantiles: Any = (),
     level: float = 0.95,
     method: str = "wald",
+    check: bool = False,
 ) -> None:
     """Write a fit, or a plan's review, as one self-contained HTML page with its plots.
 
-    For a fit, the answer is the `quantiles` of life at the conditions `at`, with limits at `level`
-    by `method`. A review already holds its goal and level, and takes none of these.
+    For a fit, the answer is the `quantiles` of life (by default 1%, 10% and 50%) at the conditions
+    `at`, with limits at `level` by `method`. `check` adds `ja.rank_laws`, `ja.common_sigma` and
+    `ja.lack_of_fit`. A review already holds its goal, level and checks, and takes none of these.
 
     >>> fit = ja.fit(ja.Model("weibull", "arrhenius_c(temp_c)"), ja.example("class_b_insulation"))
     >>> ja.write_report(fit, "insulation.html", at={"temp_c": 130})
     """
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"The path must be text or a Path, not {path!r}.")
+    shares = np.ravel(floats(quantiles, "The quantiles")).tolist()
     if isinstance(result, Review):
-        if at is not None or method != "wald" or level not in (0.95, result.level):
+        if (
+            at is not None
+            or shares
+            or check
+            or method != "wald"
+            or level not in (0.95, result.level)
+        ):
             raise InputError(
-                "`at`, `level` and `method` are for a fit. Tell ja.review of a plan's."
+                "`at`, `quantiles`, `level`, `method` and `check` are for a fit. "
+                "Tell ja.review of a plan's."
             )
         return write_plan_report(result, path, ())
     if not isinstance(result, Fit):
@@ -69,12 +68,10 @@ def write_report(
             f"A report is of a fit or a review, not a {type(result).__name__}. "
             "For a plan or an optimum, call ja.review first."
         )
-    fit, request, answers = fitted.checked(result), Request(level, method), None
+    fit, request = fitted.checked(result), Request(level, method)
     messages: list[str] = []
     with collecting(messages):
-        if fitted.one_use(fit, at) is not None or not fit.model.variables:
-            answers = life_table(fit, at, request, np.ravel(floats(quantiles, "The quantiles")))
-        parameters = fit.parameters(level, method)
-    write_fit_report(fit, path, at, answers, parameters, {}, messages, request)
+        found = findings(fit, fitted.one_use(fit, at), request, quantiles=shares, check=check)
+    write_fit_report(found, path, messages)
     for message in dict.fromkeys(messages):
         warn(message)

@@ -6,26 +6,24 @@ from typing import Any
 
 import numpy as np
 
-from jaxalt.analysis.limits import delta_method
 from jaxalt.design.criteria import Variance
-from jaxalt.design.plan import check_values
+from jaxalt.design.plan import check_values, last_moment
 from jaxalt.design.review import Review
 from jaxalt.display import Table
 from jaxalt.model.conditions import varying
-from jaxalt.model.quantities import Quantile
+from jaxalt.model.quantities import Quantile, value_of
 from jaxalt.report import assumptions, plot
 from jaxalt.report.plot.canvas import literal
-from jaxalt.report.plot.histories import finish, plotted_stresses
+from jaxalt.report.plot.histories import plotted_stresses
 from jaxalt.report.rendering import Page, Plot, collecting
 
 
 def _stress_over_time(review: Review, name: str, ax: Any) -> None:
     """A group with no end is drawn until nearly all of it has failed."""
-    still = np.zeros((len(review.theta),) * 2)
     ends = [
-        np.exp(delta_method(review.model, Quantile(0.999, g.stress), review.theta, still)[0].item())
+        np.exp(value_of(review.model, Quantile(0.999, g.stress), review.theta).item())
         for g in review.plan.groups
-        if finish(g) == np.inf
+        if last_moment(g) == np.inf
     ]
     until = max((end for end in ends if np.isfinite(end)), default=None)
     plot.plan(review.plan, stress=name, n=review.n, until=until, ax=ax)

@@ -9,9 +9,9 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
-from jaxalt.display import Table, show
+from jaxalt.atomic import write_atomically
+from jaxalt.display import Table
 from jaxalt.errors import EstimationError, JaxaltWarning
-from jaxalt.numerics.store import write_atomically
 from jaxalt.report.plot.canvas import FIGURE_SIZE
 from jaxalt.version import __version__
 
@@ -84,15 +84,9 @@ def _picture(plot: Plot) -> dict[str, str]:
 
 
 def _laid_out(table: Table) -> dict[str, Any]:
-    columns = [column[:_MOST_ROWS] for column in table.columns.values()]
-    hidden = len(table) - _MOST_ROWS
-    return {
-        "title": table.title,
-        "names": list(table.columns),
-        "is_text": [any(isinstance(cell, str) for cell in column) for column in columns],
-        "rows": [list(map(show, row)) for row in zip(*columns, strict=True)],
-        "notes": [f"{hidden:,} more rows are not shown."] * (hidden > 0) + list(table.notes),
-    }
+    cells, is_text, notes = table._cells(_MOST_ROWS)
+    body = {"rows": list(zip(*cells, strict=True)), "is_text": is_text, "notes": notes}
+    return {"title": table.title, "names": list(table.columns), **body}
 
 
 def write(page: Page, path: str | os.PathLike[str]) -> None:

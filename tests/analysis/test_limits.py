@@ -6,7 +6,7 @@ import pytest
 from scipy import integrate, optimize, special, stats
 
 import jaxalt as ja
-from jaxalt.analysis import schedule
+from jaxalt.analysis.cohorts import infer_cohorts
 from tests import independent
 
 USE = {"temp_c": 130}
@@ -190,7 +190,7 @@ def test_with_many_failures_the_bootstrap_agrees_with_wald(kind, rows, profile):
 
 
 def test_the_bootstrap_repeats_the_way_that_each_cell_was_watched(fit):
-    cohorts = schedule.infer(fit._observed, np.random.default_rng(0))
+    cohorts = infer_cohorts(fit._observed, np.random.default_rng(0))
     assert cohorts.units.tolist() == [10] * 4 and cohorts.timed.all()
     assert sorted(cohorts.edges[:, -1]) == [528, 1680, 5448, 8064]
 

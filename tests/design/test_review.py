@@ -7,7 +7,7 @@ import pytest
 
 import jaxalt as ja
 from jaxalt.design.review import review
-from jaxalt.design.schedule import schedule
+from jaxalt.design.review.schedule import schedule_table
 
 MODEL, THETA, GOAL = ja.Model("exponential", "s"), [5.0, -1.0], ja.MeanLife(at={"s": -1.0})
 Z = 1.959963984540054
@@ -18,7 +18,7 @@ def split(x):
 
 
 def actions(stress, **timing):
-    table = schedule(ja.Plan(ja.Group({"kv": stress}, **timing)), [5], "h")
+    table = schedule_table(ja.Plan(ja.Group({"kv": stress}, **timing)), [5], "h")
     return [(row["time"] and round(row["time"], 6), row["action"]) for row in table.rows]
 
 

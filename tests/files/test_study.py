@@ -9,9 +9,8 @@ import pytest
 
 import jaxalt as ja
 from jaxalt.examples import FOLDER
-from jaxalt.files import study_keys, study_plan
-from jaxalt.files.study import read_study
-from jaxalt.files.study_planning import draws_from
+from jaxalt.files.study import keys as study_keys, plan as study_plan, read_study
+from jaxalt.files.study.planning import draws_from
 
 PARTS = {
     "model": 'dist = "weibull"\nformula = "log(kv)"',

@@ -8,6 +8,8 @@ import numpy as np
 import pytest
 
 import jaxalt as ja
+from jaxalt.analysis.answers import findings
+from jaxalt.analysis.limits import Request
 from jaxalt.design.certificate import Equivalence
 from jaxalt.design.review import review
 from jaxalt.display import show
@@ -39,9 +41,19 @@ class Page(HTMLParser):
 def test_a_fits_report_stands_alone_with_the_answer_first(insulation, tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib.pyplot", None)
     monkeypatch.setitem(matplotlib.rcParams, "text.usetex", True)
-    write_report(insulation, tmp_path / "fit.html", at={"temp_c": 130}, quantiles=0.1, level=0.9)
+    asked = {"at": {"temp_c": 130}, "quantiles": 0.1, "level": 0.9, "check": True}
+    write_report(insulation, tmp_path / "fit.html", **asked)
     page = Page(tmp_path / "fit.html")
-    assert list(page.text)[1:] == ["answer", "input", "plots", "assumptions", "warnings", "footer"]
+    assert " ".join(page.text).split() == [
+        "answer",
+        "input",
+        "plots",
+        "checks",
+        "assumptions",
+        "warnings",
+        "footer",
+    ]
+    assert show(ja.lack_of_fit(insulation).p_value) in page.text["checks"]
     life = insulation.quantile(0.1, {"temp_c": 130}, 0.9)
     assert "".join(map(show, (life.estimate, life.lower, life.upper))) in page.text["answer"]
     assert "40 units: 17 failed, 23 censored" in page.text["input"]
@@ -59,9 +71,8 @@ def test_text_is_escaped_and_celsius_as_kelvin_is_on_the_page(tmp_path):
     data = ja.read({"time": [90, 70, 40, 20, 9, 7], HOSTILE: [60, 60, 80, 80, 100, 100]})
     with pytest.warns(ja.JaxaltWarning):
         fit = ja.fit(ja.Model("exponential", f"arrhenius_k(`{HOSTILE}`)"), data)
-    write_fit_report(
-        fit, tmp_path / "f.html", {}, None, fit.parameters(), {"a": HOSTILE}, [HOSTILE]
-    )
+    found = dataclasses.replace(findings(fit, {}, Request()), checks={"a": HOSTILE})
+    write_fit_report(found, tmp_path / "f.html", [HOSTILE])
     page = Page(tmp_path / "f.html")
     assert "script" not in [tag for tag, _ in page.tags]
     assert all(HOSTILE in page.text[part] for part in ("answer", "input", "checks", "warnings"))
@@ -105,6 +116,8 @@ def test_a_wrong_request_writes_nothing(insulation, reviewed, tmp_path):
         write_report(reviewed, path, at={"s": 0})
     with pytest.raises(ja.InputError, match="Unknown stress"):
         write_report(insulation, path, at={"kv": 3})
+    with pytest.raises(ja.InputError, match="No value is given for 'temp_c'"):
+        write_report(insulation, path, quantiles=0.1)
     with pytest.raises(ja.InputError, match="Cannot write"):
         write_report(reviewed, tmp_path / "absent" / "out.html")
     assert not list(tmp_path.iterdir())

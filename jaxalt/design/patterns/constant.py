@@ -8,6 +8,7 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 
+from jaxalt.design.pattern import Pattern
 from jaxalt.design.patterns.parts import (
     FRACTION,
     Setting,
@@ -18,7 +19,6 @@ from jaxalt.design.patterns.parts import (
     shares,
 )
 from jaxalt.design.plan import Plan
-from jaxalt.design.problem import Pattern
 from jaxalt.model.checks import probability
 from jaxalt.model.conditions import as_conditions
 from jaxalt.model.model import Model

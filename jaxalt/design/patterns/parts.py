@@ -5,11 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from jaxalt.design.criteria import interval
+from jaxalt.design.pattern import Pattern
 from jaxalt.design.plan import Group, Plan
-from jaxalt.design.problem import Pattern
 from jaxalt.errors import InputError
-from jaxalt.model.checks import floats, positive, whole
+from jaxalt.model.checks import floats, interval, positive, whole
 from jaxalt.numerics.pytree import Array, namespace
 
 Variables = Mapping[str, Array]

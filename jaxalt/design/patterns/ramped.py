@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from jaxalt.design.pattern import Pattern
 from jaxalt.design.patterns.parts import (
     FRACTION,
     Setting,
@@ -16,7 +17,6 @@ from jaxalt.design.patterns.parts import (
     shares,
 )
 from jaxalt.design.plan import Plan
-from jaxalt.design.problem import Pattern
 from jaxalt.model.checks import floats, require
 from jaxalt.model.stress import Polyline, Ramp
 from jaxalt.numerics.pytree import Array, namespace

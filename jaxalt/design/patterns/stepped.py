@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from jaxalt.design.pattern import Pattern
 from jaxalt.design.patterns.parts import (
     FRACTION,
     Setting,
@@ -17,7 +18,6 @@ from jaxalt.design.patterns.parts import (
     taken,
 )
 from jaxalt.design.plan import Plan
-from jaxalt.design.problem import Pattern
 from jaxalt.errors import InputError, unknown
 from jaxalt.model.checks import floats, positive
 from jaxalt.model.stress import Polyline, Steps

@@ -23,7 +23,7 @@ PAPERS = {
 
 @dataclasses.dataclass(frozen=True, repr=False)
 class Reproduction(Displayed):
-    """What `reproduce` returns: `rows` by paper. It `agrees` if none of them disagrees.
+    """What `reproduce` returns: `rows` by paper.
 
     >>> reproduce("choi_yum").rows["choi_yum"][0].verdict
     'agrees'
@@ -39,6 +39,7 @@ class Reproduction(Displayed):
 
     @property
     def agrees(self) -> bool:
+        """Whether no row disagrees. A known misprint does not count."""
         return not self.verdicts[DISAGREES]
 
     def _records(self) -> list[dict[str, Any]]:

@@ -8,15 +8,15 @@ import numpy as np
 
 from jaxalt.analysis import inference
 from jaxalt.analysis.fit import Fit
-from jaxalt.analysis.limits import Limits, Request
+from jaxalt.analysis.limits import Limits, Request, delta_method
 from jaxalt.errors import InputError
 from jaxalt.model import use
 from jaxalt.model.conditions import pick
 from jaxalt.model.data import Data
-from jaxalt.model.formula import show_level
 from jaxalt.model.model import Model
 from jaxalt.model.observed import observe, source
 from jaxalt.model.quantities import Quantity
+from jaxalt.numerics.grouping import rows_by
 from jaxalt.numerics.pytree import Array, pytree, replace, to_host
 from jaxalt.report.plot.canvas import expect
 
@@ -60,23 +60,12 @@ def header(fit: Fit, variable: str) -> str:
     return source(fit.data, variable)[0]
 
 
-def value_text(fit: Fit, name: str, value: Any) -> str:
-    levels = fit.model.levels.get(name, (0.0,))
-    return show_level(levels[int(value)]) if isinstance(levels[0], str) else f"{value:.6g}"
-
-
 def describe(fit: Fit, values: Values) -> str:
-    return ", ".join(f"{header(fit, n)} = {value_text(fit, n, v)}" for n, v in values.items())
+    return ", ".join(f"{header(fit, n)} = {fit.model.level_text(n, v)}" for n, v in values.items())
 
 
 def last_times(data: Data) -> np.ndarray:
     return np.asarray(np.where(data.upper < np.inf, data.upper, data.lower))
-
-
-def rows_by(key: np.ndarray) -> list[np.ndarray]:
-    """The rows that share each value of `key`, in its order."""
-    order = np.argsort(key, kind="stable")
-    return np.split(order, np.flatnonzero(np.diff(key[order])) + 1)
 
 
 def profile_numbers(data: Data) -> np.ndarray:
@@ -117,12 +106,7 @@ def typical_values(fit: Fit) -> Values:
 
 
 def level_numbers(fit: Fit) -> np.ndarray:
-    """A number for each row, the same for rows with the same stresses and the same profile."""
-    level = profile_numbers(fit.data) * is_varying(fit)
-    for column in constant_values(fit).values():
-        rank = np.unique(column, return_inverse=True)[1]
-        level = np.unique(level * len(column) + rank, return_inverse=True)[1]
-    return level
+    return fit._observed.cells()[: len(fit.data)]
 
 
 def level_words(fit: Fit, rows: Any) -> dict[str, list[str]]:
@@ -131,7 +115,7 @@ def level_words(fit: Fit, rows: Any) -> dict[str, list[str]]:
     if is_varying(fit) and profiles and len(profiles.names) > 1:
         words["profile"] = [profiles.names[i] for i in profile_numbers(fit.data)[rows]]
     for name, column in constant_values(fit).items():
-        words[header(fit, name)] = [value_text(fit, name, value) for value in column[rows]]
+        words[header(fit, name)] = [fit.model.level_text(name, value) for value in column[rows]]
     return words
 
 
@@ -177,7 +161,7 @@ def log_life(fit: Fit, z: Any, values: Values) -> np.ndarray:
     for start in range(0, len(found), POINTS):
         part, *columns = (a[start : start + POINTS] for a in flat)
         block = _block(part, dict(zip(values, columns, strict=True)))
-        value = inference.delta_method(fit.model, block, fit.theta, fit.cov)[0]
+        value = delta_method(fit.model, block, fit.theta, fit.cov)[0]
         found[start : start + POINTS] = np.asarray(value)[: len(part)]
     return found.reshape(arrays[0].shape)
 

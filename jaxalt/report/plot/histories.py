@@ -5,14 +5,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from jaxalt.analysis.fit import Fit
-from jaxalt.design.allocation import apportion
-from jaxalt.design.plan import Group, Plan
+from jaxalt.design.plan import Group, Plan, last_moment
+from jaxalt.design.rounding import apportion
 from jaxalt.errors import InputError
 from jaxalt.model import names
 from jaxalt.model.checks import positive
 from jaxalt.model.conditions import Label, varying
 from jaxalt.model.data import Data
 from jaxalt.model.stress import Steps, Stress
+from jaxalt.numerics.grouping import rows_by
 from jaxalt.numerics.pytree import to_host
 from jaxalt.report.plot import canvas, fitted, marks
 from jaxalt.report.plot.canvas import COLOURS, GREY, INK, entry, number
@@ -61,7 +62,7 @@ def stress_profile(
     name = names.resolve(stress or next(iter(profiles.levels)), profiles.levels, "varying stress")
     time, level = fitted.last_times(data), fitted.last_stress(data, name)
     profile = fitted.profile_numbers(data)
-    groups = [rows for rows in fitted.rows_by(profile) if time[rows].max() > 0]
+    groups = [rows for rows in rows_by(profile) if time[rows].max() > 0]
     drawn = groups[:: -(-len(groups) // _MOST_PROFILES)]
     are_few = len(groups) <= len(COLOURS)
     ax = canvas.labelled(ax, "Time", name)
@@ -88,16 +89,9 @@ def stress_profile(
     return ax
 
 
-def finish(group: Group) -> float:
-    """A list of inspections ends a test that has no other end."""
-    if group.end == np.inf and group.inspect is not None and group.inspect.ndim:
-        return float(group.inspect[-1])
-    return float(group.end)
-
-
 def _horizon(plan: Plan) -> float | None:
     """A time past everything that the plan fixes, or None if it fixes no time."""
-    times = [finish(group) for group in plan.groups]
+    times = [float(last_moment(group)) for group in plan.groups]
     for group in plan.groups:
         times += [t for stress in varying(group.stress).values() for t in stress.break_times()]
         if group.inspect is not None and not group.inspect.ndim:
@@ -161,9 +155,9 @@ def plan(
     ax = canvas.labelled(ax, "Time", name)
     events: dict[tuple[str, str], list[np.ndarray]] = {}
     for index, group in enumerate(plan.groups):
-        given, has_end = group.stress[name], finish(group) < np.inf
+        given, has_end = group.stress[name], last_moment(group) < np.inf
         course = given if isinstance(given, Stress) else Steps([given], [])
-        end = finish(group) if has_end else horizon or 1.0
+        end = float(last_moment(group)) if has_end else horizon or 1.0
         x, y = _path(course, end)
         # Lines that coincide are nested, the later ones thinner.
         later = [g.stress[name] for g in plan.groups[index + 1 :]]

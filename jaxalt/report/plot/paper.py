@@ -5,9 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from jaxalt.model.laws import Law
-from jaxalt.numerics.kernel import kernel
-from jaxalt.numerics.pytree import Array
+from jaxalt.model.laws import Law, standard_quantile
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -23,17 +21,12 @@ _TICKS = (
 )
 
 
-@kernel("law")
-def _quantiles(law: Law, p: Array, q: Array) -> Array:
-    return law.quantile(p, q)
-
-
 class Paper:
     """A law's quantiles as a table, since matplotlib asks for them often and in any shape."""
 
     def __init__(self, law: Law) -> None:
         p = 1 / (1 + np.exp(-_LOG_ODDS))
-        z = np.asarray(_quantiles(law, p, p[::-1]))
+        z = np.asarray(standard_quantile(law, p, p[::-1]))
         self._z, self._log_odds = z[np.isfinite(z)], _LOG_ODDS[np.isfinite(z)]
 
     def z(self, p: Any) -> np.ndarray:

@@ -11,6 +11,7 @@ from jaxalt.analysis.nonparametric import estimate
 from jaxalt.errors import InputError, warn
 from jaxalt.model import use
 from jaxalt.model.quantities import Quantile
+from jaxalt.numerics.grouping import rows_by
 from jaxalt.numerics.pytree import replace
 from jaxalt.report.plot import canvas, fitted
 from jaxalt.report.plot.canvas import BAND, BLUE, INK, entry
@@ -75,7 +76,7 @@ def _levels(fit: Fit, pooled: bool | None) -> list[np.ndarray]:
         return []
     if count > _MOST_LEVELS:
         raise InputError(f"The data have {count} levels, too many to draw apart. Use pooled=True.")
-    return [live[rows] for rows in fitted.rows_by(level)]
+    return [live[rows] for rows in rows_by(level)]
 
 
 def _level_names(fit: Fit, levels: list[np.ndarray]) -> tuple[str, list[str]]:

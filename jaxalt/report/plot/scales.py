@@ -32,7 +32,7 @@ class StressScale:
         """The scale of the first term in `name` that is monotone over the values `shown`."""
         if levels := fit.model.levels.get(name):
             codes = np.arange(len(levels)) if isinstance(levels[0], str) else np.sort(levels)
-            names = {float(code): fitted.value_text(fit, name, code) for code in codes}
+            names = {float(code): fit.model.level_text(name, code) for code in codes}
             return StressScale(np.array(canvas.span(codes, 0.3)), categories=names)
         location = fit.model.location
         factors = location.factors if isinstance(location, Formula) else ()
@@ -41,7 +41,7 @@ class StressScale:
             for margin in (0.06, 0.02, 0.005, 0.0):
                 low, high = canvas.span(shown, margin)
                 table = np.linspace(low, high, _TABLE_SIZE)
-                if shown.min() > 0 and not _is_arrhenius(term):
+                if shown.min() > 0 and not term.is_arrhenius:
                     table = np.exp(np.linspace(*canvas.span(np.log(shown), margin), _TABLE_SIZE))
                 forward = _rising(term, name, held, table)
                 # Near a pole of the term, a small margin would take up much of the axis.
@@ -63,9 +63,9 @@ class StressScale:
     def label(self, header: str) -> str:
         if self.term is None:
             return header
-        if _is_arrhenius(self.term):
+        if self.term.is_arrhenius:
             return f"{header} (Arrhenius scale)"
-        if self.term.head in ("log", "log10", "log2") and self.term.operands[0].kind == "name":
+        if self.term.calls("log", "log10", "log2") and self.term.operands[0].kind == "name":
             return f"{header} (log scale)"
         return f"{header} (on the scale of {self.term.text})"
 
@@ -88,7 +88,7 @@ class StressScale:
 
         low, high = self.table[[0, -1]]
         locator: ticker.Locator = ticker.MaxNLocator(9, steps=[1, 2, 5, 10])
-        if low > 0 and high > 10 * low and not (self.term and _is_arrhenius(self.term)):
+        if low > 0 and high > 10 * low and not (self.term and self.term.is_arrhenius):
             locator = ticker.LogLocator(subs=(1, 2, 5) if high < 1000 * low else (1,))
         ticks: list[float] = []
         room = np.ptp(self.forward(self.table)) / 16
@@ -98,10 +98,6 @@ class StressScale:
             ):
                 ticks.append(tick)
         return ticks
-
-
-def _is_arrhenius(term: Expression) -> bool:
-    return term.kind == "call" and term.head.startswith("arrhenius")
 
 
 def _rising(

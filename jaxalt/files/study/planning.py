@@ -9,10 +9,10 @@ import numpy as np
 from jaxalt.analysis.fit import Fit
 from jaxalt.analysis.fitting import fit
 from jaxalt.design.planning import planning_values
-from jaxalt.design.review_grids import Guesses
+from jaxalt.design.review.grids import Guesses
 from jaxalt.errors import InputError, unknown
 from jaxalt.files.read import read
-from jaxalt.files.study_keys import Section, blamed
+from jaxalt.files.study.keys import Section, blamed
 from jaxalt.model.conditions import as_conditions, bind_levels
 from jaxalt.model.model import Model
 from jaxalt.numerics.pytree import Array
@@ -110,9 +110,9 @@ def draws_from(fitted: Fit, count: int, seed: int) -> np.ndarray:
 
     They come in opposite pairs, so that even a few are centred on the estimate.
     """
-    theta, logged = np.asarray(fitted.theta), fitted.model.logged
-    scale = np.where(logged, theta, 1.0)
+    model, theta = fitted.model, np.asarray(fitted.theta)
+    scale = np.where(model.logged, theta, 1.0)
     root = np.linalg.cholesky(np.asarray(fitted.cov) / np.outer(scale, scale))
     half = np.random.default_rng(seed).standard_normal((count // 2, len(theta))) @ root.T
     moves = np.concatenate([half, -half, np.zeros((count % 2, len(theta)))])
-    return np.where(logged, theta * np.exp(moves * logged), theta + moves)
+    return model.constrained(model.unconstrained(theta) + moves)

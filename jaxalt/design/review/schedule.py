@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxalt.design.plan import Group, Plan
+from jaxalt.design.plan import Group, Plan, last_moment
 from jaxalt.display import Table, plain, show
-from jaxalt.model.conditions import Label, varying
+from jaxalt.model.conditions import Label, show_steady, varying
 from jaxalt.model.stress import Curve, Stress
 
 # A step that takes less than this share of the test is one that an optimiser has closed.
@@ -23,12 +23,6 @@ class _Action(NamedTuple):
     time: float
     text: str
     state: str = ""  # the level and slope that it leaves, by which cycles are recognised
-
-
-def _last_moment(group: Group) -> float:
-    if group.end == np.inf and group.inspect is not None and np.ndim(group.inspect) == 1:
-        return float(group.inspect[-1])
-    return float(group.end)
 
 
 def _stretches(stress: Stress, end: float) -> Iterator[tuple[float, float, float]]:
@@ -94,9 +88,9 @@ def _inspections(group: Group, end: float) -> list[_Action]:
 
 
 def _actions(group: Group, unit: str) -> list[_Action]:
-    end, moving = _last_moment(group), varying(group.stress)
+    end, moving = float(last_moment(group)), varying(group.stress)
     steady = [
-        f"{name} to {value.text if isinstance(value, Label) else show(value)}"
+        f"{name} to {show_steady(value)}"
         for name, value in group.stress.items()
         if name not in moving
     ]
@@ -112,7 +106,7 @@ def _actions(group: Group, unit: str) -> list[_Action]:
     return sorted(actions, key=lambda action: action.time)
 
 
-def schedule(plan: Plan, counts: Sequence[int], time_unit: str = "") -> Table:
+def schedule_table(plan: Plan, counts: Sequence[int], time_unit: str = "") -> Table:
     """What to do to each group that has units, in order of time."""
     used = [(n, g, c) for n, (g, c) in enumerate(zip(plan.groups, counts, strict=True), 1) if c]
     rows = [

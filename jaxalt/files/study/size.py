@@ -5,15 +5,15 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from jaxalt.design.constraints import WithinBudget
+from jaxalt.design.budget import WithinBudget
 from jaxalt.design.criteria import Goal
 from jaxalt.design.optimum import Optimum
 from jaxalt.design.plan import Plan
-from jaxalt.design.review import condensed
-from jaxalt.design.sizing import length_for_precision, round_plan, sample_size
+from jaxalt.design.rounding import condensed, round_plan
+from jaxalt.design.sizing import length_for_precision, sample_size
 from jaxalt.display import show
 from jaxalt.errors import InputError
-from jaxalt.files.study_keys import Section, blamed
+from jaxalt.files.study.keys import Section, blamed
 from jaxalt.model.model import Model
 from jaxalt.numerics.kernel import kernel
 from jaxalt.numerics.pytree import Array

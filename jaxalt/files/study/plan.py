@@ -12,11 +12,11 @@ from jaxalt.design import constraints as limits, patterns
 from jaxalt.design.criteria import Goal
 from jaxalt.design.freeform import optimize_profile
 from jaxalt.design.optimum import Optimum, optimize
+from jaxalt.design.pattern import Pattern
 from jaxalt.design.patterns.parts import Variables, count, positive_span
 from jaxalt.design.plan import Group, Plan
-from jaxalt.design.problem import Pattern
 from jaxalt.errors import InputError, unknown
-from jaxalt.files.study_keys import Section, blamed
+from jaxalt.files.study.keys import Section, blamed
 from jaxalt.model.model import Model
 from jaxalt.model.stress import Polyline, Ramp, Steps
 

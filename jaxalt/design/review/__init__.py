@@ -4,31 +4,26 @@ import dataclasses
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
-import jax
 import numpy as np
 
-from jaxalt.design import certificate, review_grids, sensitivities
-from jaxalt.design.allocation import apportion
-from jaxalt.design.criteria import Goal
+from jaxalt.design import certificate, sensitivities
+from jaxalt.design.criteria import Goal, innermost
 from jaxalt.design.evaluation import prepare
 from jaxalt.design.failures import expected_failures
 from jaxalt.design.misspecification import MeanSquaredError
 from jaxalt.design.optimum import Optimum, optimize
-from jaxalt.design.plan import Group, Plan
-from jaxalt.design.review_precision import innermost, precision
-from jaxalt.design.schedule import NEGLIGIBLE, plain_stress, schedule
+from jaxalt.design.plan import Plan
+from jaxalt.design.review import grids
+from jaxalt.design.review.failures import failure_notes, tidied
+from jaxalt.design.review.precision import precision_table
+from jaxalt.design.review.schedule import plain_stress, schedule_table
+from jaxalt.design.rounding import condensed, round_plan
 from jaxalt.design.simulation import Simulation, simulate
-from jaxalt.design.sizing import round_plan
 from jaxalt.display import Displayed, Table, plain, show
 from jaxalt.errors import EstimationError, InputError
 from jaxalt.model.checks import probability, whole
 from jaxalt.model.model import Model
-from jaxalt.numerics.pytree import Array, is_concrete, replace, to_host
-
-_MOST_STEPS_LISTED = 12
-_WORRYING_CHANCE_OF_NONE = 0.05
-# Large-sample variances are a poor guide below about this many failures.
-_FEW_FAILURES = 20
+from jaxalt.numerics.pytree import Array, is_concrete, to_host
 
 
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
@@ -98,56 +93,10 @@ class Review(Displayed):
         )
 
 
-def _are_alike(first: Group, second: Group) -> bool:
-    (a, shape), (b, other) = (jax.tree.flatten(replace(g, share=1.0)) for g in (first, second))
-    return shape == other and all(  # type: ignore[operator]
-        np.shape(x) == np.shape(y) and np.allclose(x, y, rtol=1e-6, atol=0)
-        for x, y in zip(a, b, strict=True)
-    )
-
-
-def condensed(plan: Plan) -> Plan:
-    """The same test with no empty group and no two groups alike, as a search may leave them."""
-    kept: list[Group] = []
-    for group, is_used in zip(plan.groups, apportion(plan.shares, 10**6) > 1, strict=True):
-        twins = [i for i, other in enumerate(kept) if _are_alike(group, other)]
-        if twins:
-            kept[twins[0]] = replace(kept[twins[0]], share=kept[twins[0]].share + group.share)
-        elif is_used:
-            kept.append(group)
-    return replace(plan, groups=tuple(kept))
-
-
-def _tidied(failures: Table) -> Table:
-    """Without steps of no length, and with only the total of a long cycle."""
-    rows = []
-    for group in np.unique(failures["group"]):
-        *steps, total = (row for row in failures.rows if row["group"] == group)
-        shortest = NEGLIGIBLE * max(t for r in (*steps, total) for t in (r["from"], r["to"])
-                                    if t < np.inf)  # fmt: skip
-        steps = [row for row in steps if row["to"] - row["from"] > shortest]
-        if len(steps) <= _MOST_STEPS_LISTED:
-            rows += [row | {"step": str(number)} for number, row in enumerate(steps, 1)]
-        rows += [total] * (len(steps) != 1)
-    return Table.of(rows, failures.title)
-
-
-def _failure_notes(failures: Table) -> Iterator[str]:
-    totals = {row["group"]: row for row in failures.rows}
-    for group, row in totals.items():
-        if row["chance_of_none"] > _WORRYING_CHANCE_OF_NONE:
-            yield f"Group {group} has a {row['chance_of_none']:.0%} chance of no failures."
-    if (expected := sum(row["failures"] for row in totals.values())) < _FEW_FAILURES:
-        yield (
-            f"Only {expected:.1f} failures are expected, so the precision may be worse than "
-            "stated. Check it by simulation."
-        )
-
-
 def _search_notes(best: Optimum, rounded: Plan) -> Iterator[str]:
     if not best.converged:
         yield "The search did not converge, so a better plan may exist."
-    for constraint, excess in review_grids.breaches(best, best._problem.theta, rounded).items():
+    for constraint, excess in grids.breaches(best, best._problem.theta, rounded).items():
         yield f"With whole units the plan misses '{constraint}' by {excess:.2%}."
 
 
@@ -217,12 +166,12 @@ def review(
     found = Review(
         *(model, theta, goal, n, level, plan, rounded.counts, rounded.value, rounded.efficiency),
         optimum=best if best is not None and best.x else None,
-        schedule=schedule(plan, rounded.counts, time_unit),
-        precision=precision(model, theta, plan, goal, n, level, rounding),
-        failures=_tidied(expected_failures(model, theta, plan, n=n)),
+        schedule=schedule_table(plan, rounded.counts, time_unit),
+        precision=precision_table(model, theta, plan, goal, n, level, rounding),
+        failures=tidied(expected_failures(model, theta, plan, n=n)),
         time_unit=time_unit,
     )
-    notes = [*_failure_notes(found.failures), *(_search_notes(best, plan) if best else ())]
+    notes = [*failure_notes(found.failures), *(_search_notes(best, plan) if best else ())]
     extras: dict[str, Any] = {}
     if len(plan.groups) < len(ideal.groups):
         notes.append(
@@ -238,11 +187,11 @@ def review(
             notes.append(f"There is no equivalence bound. {error}")
     if sensitivity or wrong or sweep:
         best = best or optimize(model, theta, lambda x: ideal, goal, bounds={})
-        guesses = review_grids.Guesses.of_theta(model, theta)
+        guesses = grids.Guesses.of_theta(model, theta)
         if planning is not None and to_theta is not None:
-            guesses = review_grids.Guesses(planning, to_theta)
-        extras["robustness"] = review_grids.robustness(best, guesses, wrong) if wrong else None
-        extras["sweep"] = review_grids.swept(best, guesses, sweep) if sweep else None
+            guesses = grids.Guesses(planning, to_theta)
+        extras["robustness"] = grids.robustness(best, guesses, wrong) if wrong else None
+        extras["sweep"] = grids.swept(best, guesses, sweep) if sweep else None
     if sensitivity and best:
         try:
             terms: dict[str, Any] = {"planning": planning, "to_theta": to_theta}

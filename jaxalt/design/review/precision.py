@@ -2,15 +2,15 @@
 
 from typing import Any
 
-import jax.numpy as jnp
 import numpy as np
 
 from jaxalt.analysis.limits import Request, delta_method
-from jaxalt.design.criteria import Goal, Variance, Wrapped
+from jaxalt.design.criteria import Goal, Variance, innermost
 from jaxalt.design.evaluation import information
 from jaxalt.design.misspecification import MeanSquaredError, misspecification
 from jaxalt.design.plan import Plan
 from jaxalt.display import Table, show
+from jaxalt.model.laws import standard_tails
 from jaxalt.model.model import Model
 from jaxalt.model.quantities import (
     FailureProbability,
@@ -18,24 +18,12 @@ from jaxalt.model.quantities import (
     Quantile,
     Quantity,
     StandardisedTime,
+    value_of,
 )
 from jaxalt.model.use import conditions_of, is_steady
-from jaxalt.numerics.kernel import kernel
 from jaxalt.numerics.pytree import Array, to_host
 
 _LIVES = (Quantile, MeanLife)
-
-
-def innermost(goal: Goal) -> Goal:
-    """The goal inside any average, worst case or budget."""
-    while isinstance(goal, Wrapped):
-        goal = goal.goal
-    return goal
-
-
-@kernel()
-def _probability(model: Model, z: Array) -> Array:
-    return jnp.exp(model.law.logcdf(z))
 
 
 def _label(quantity: Quantity, pick: Any) -> str:
@@ -82,7 +70,7 @@ def _goal_rows(model: Model, theta: Array, goal: Variance, cov: Array, z: float)
         # As a fit takes them, so that they stay within [0, 1].
         standard = StandardisedTime(quantity.t, quantity.at)
         middle, se = map(np.ravel, to_host(delta_method(model, standard, theta, cov)))
-        ends = to_host(_probability(model, np.stack([middle - z * se, middle + z * se], axis=1)))
+        ends, _ = to_host(standard_tails(model.law, middle[:, None] + np.outer(se, [-z, z])))
         rows = [r | {"lower": a, "upper": b} for r, (a, b) in zip(rows, ends, strict=True)]
     return rows
 
@@ -91,7 +79,7 @@ def _wrong_model_rows(
     model: Model, theta: Array, plan: Plan, goal: MeanSquaredError, n: int, z: float
 ) -> list[dict]:
     found = misspecification(model, theta, plan, goal.quantity, assumed=goal.assumed)
-    truth, _ = to_host(delta_method(model, goal.quantity, theta, np.eye(len(theta))))
+    truth = to_host(value_of(model, goal.quantity, theta))
     label, is_log = _label(goal.quantity, np.asarray), isinstance(goal.quantity, _LIVES)
     fitted = _row(f"{label}, as fitted", truth + found.bias, np.sqrt(found.variance / n), z, is_log)
     return [
@@ -100,7 +88,7 @@ def _wrong_model_rows(
     ]
 
 
-def precision(
+def precision_table(
     model: Model, theta: Array, plan: Plan, goal: Goal, n: int, level: float, *notes: str
 ) -> Table:
     """A row for what a prepared goal estimates, then one for each parameter."""

@@ -9,16 +9,16 @@ from typing import Any
 import numpy as np
 
 from jaxalt.design.criteria import Goal
-from jaxalt.design.problem import Pattern
+from jaxalt.design.pattern import Pattern
 from jaxalt.design.review import Review, review
 from jaxalt.errors import InputError
-from jaxalt.files import study_keys, study_text
-from jaxalt.files.study_checks import read_checks
-from jaxalt.files.study_goal import read_goal
-from jaxalt.files.study_keys import Section, blamed
-from jaxalt.files.study_plan import Search, read_search
-from jaxalt.files.study_planning import read_earlier, read_model, read_planning
-from jaxalt.files.study_size import Size, read_size
+from jaxalt.files.study import keys, text
+from jaxalt.files.study.checks import read_checks
+from jaxalt.files.study.goal import read_goal
+from jaxalt.files.study.keys import Section, blamed
+from jaxalt.files.study.plan import Search, read_search
+from jaxalt.files.study.planning import read_earlier, read_model, read_planning
+from jaxalt.files.study.size import Size, read_size
 from jaxalt.model.model import Model
 
 
@@ -45,7 +45,12 @@ class Study:
     _extras: dict[str, Any] = dataclasses.field(repr=False)
 
     def run(self) -> Review:
-        """Search, round to whole units, and make the checks that the study asks for."""
+        """Search, round to whole units, and make the checks that the study asks for.
+
+        >>> from jaxalt.examples import FOLDER
+        >>> ja.read_study(FOLDER / "adhesive_bond.toml").run().counts
+        (212, 88)
+        """
         model, theta, goal = self.model, self.theta, self.goal
         search = functools.partial(self._search.best, model, theta, goal)
         with blamed(self.path):
@@ -57,12 +62,12 @@ class Study:
 def _interpret(path: str, tables: dict[str, Any]) -> Study:
     version = tables.get("format")
     # Before the keys, since a newer format may well have keys that this one lacks.
-    if isinstance(version, int | float) and version > study_keys.FORMAT:
+    if isinstance(version, int | float) and version > keys.FORMAT:
         raise InputError(
             f"This study has format {version}, but this jaxalt reads only format "
-            f"{study_keys.FORMAT}. Upgrade jaxalt."
+            f"{keys.FORMAT}. Upgrade jaxalt."
         )
-    study_keys.check(tables)
+    keys.check(tables)
     study, folder = Section(tables), Path(path).parent
     for name in ("model", "planning", "goal", "plan"):
         study.section(name)
@@ -93,6 +98,6 @@ def read_study(path: str | os.PathLike[str]) -> Study:
     """
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"A study is read from the path of a TOML file, not from {path!r}.")
-    tables = study_text.load(path := os.fspath(path))
+    tables = text.load(path := os.fspath(path))
     with blamed(path):
         return _interpret(path, tables)

@@ -8,6 +8,7 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 
+from jaxalt.design.grid import combinations
 from jaxalt.design.optima import efficiency, sweep_optima
 from jaxalt.design.optimum import Optimum
 from jaxalt.design.plan import Plan
@@ -85,7 +86,7 @@ def _points(axes: Mapping[str, Any], most: int) -> dict[str, np.ndarray]:
     values = [floats(given, f"The sweep of {name}", 1) for name, given in axes.items()]
     if not 0 < (size := math.prod(map(len, values))) <= most:
         raise InputError(f"This sweep may have 1 to {most:,} points, not {size:,}.")
-    return {n: a.ravel() for n, a in zip(axes, np.meshgrid(*values, indexing="ij"), strict=True)}
+    return dict(zip(axes, combinations(values).T, strict=True))
 
 
 def _around(best: Optimum, axes: Mapping[str, Any]) -> Table:

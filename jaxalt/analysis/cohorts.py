@@ -16,6 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxalt.model.observed import Observed
+from jaxalt.numerics.grouping import rows_by
 
 # Censoring times of a cell are thinned to this many, when failed units draw from them.
 _MOST_ENDS = 64
@@ -31,17 +32,13 @@ class Cohorts(NamedTuple):
     timed: np.ndarray  # [cohort, gap]: whether a failure between two edges is timed exactly
 
 
-def infer(observed: Observed, rng: np.random.Generator) -> Cohorts:
+def infer_cohorts(observed: Observed, rng: np.random.Generator) -> Cohorts:
     rows = np.flatnonzero((observed.count > 0) & ((observed.lower > 0) | (observed.upper < np.inf)))
-    keys = [observed.history] if observed.history is not None else []
-    stresses = np.column_stack([np.zeros(len(observed.count)), *keys, *observed.values.values()])
-    _, cell = np.unique(stresses[rows], axis=0, return_inverse=True)
-    order = np.argsort(cell, kind="stable")
     test = _Records(observed, rows)
     cohorts = [
         cohort
-        for members in np.split(rows[order], np.flatnonzero(np.diff(cell[order])) + 1)
-        for cohort in _cell_cohorts(_Records(observed, members), test, rng)
+        for members in rows_by(observed.cells()[rows])
+        for cohort in _cell_cohorts(_Records(observed, rows[members]), test, rng)
     ]
     width = max(len(edges) for _, _, edges, _ in cohorts)
     row, count, edges, timed = zip(*cohorts, strict=True)

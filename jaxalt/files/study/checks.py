@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 
 from jaxalt.design.patterns import constant
-from jaxalt.design.review_grids import check_sweep
+from jaxalt.design.review.grids import check_sweep
 from jaxalt.errors import InputError
-from jaxalt.files.study_keys import Section, blamed
-from jaxalt.files.study_plan import READY, Search
-from jaxalt.files.study_planning import Planning
+from jaxalt.files.study.keys import Section, blamed
+from jaxalt.files.study.plan import READY, Search
+from jaxalt.files.study.planning import Planning
 
 
 def _constant_ranges(study: Section, search: Search, planning: Planning) -> dict[str, Any] | None:

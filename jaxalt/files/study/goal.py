@@ -2,21 +2,14 @@
 
 from typing import Any
 
-from jaxalt.design.constraints import WithinBudget
-from jaxalt.design.criteria import (
-    AOptimal,
-    Average,
-    DOptimal,
-    Goal,
-    RegionAverage,
-    WorstCase,
-    as_goal,
-)
+from jaxalt.design.budget import WithinBudget
+from jaxalt.design.criteria import AOptimal, DOptimal, Goal, RegionAverage, as_goal
 from jaxalt.design.misspecification import MeanSquaredError
+from jaxalt.design.robust import Average, WorstCase
 from jaxalt.errors import InputError, unknown
-from jaxalt.files.study_keys import Section, blamed
-from jaxalt.files.study_plan import read_stresses
-from jaxalt.files.study_planning import Planning, draws_from
+from jaxalt.files.study.keys import Section, blamed
+from jaxalt.files.study.plan import read_stresses
+from jaxalt.files.study.planning import Planning, draws_from
 from jaxalt.model.model import Model
 from jaxalt.model.quantities import FailureProbability, MeanLife, Quantile
 from jaxalt.model.use import Cycle

@@ -1,0 +1,124 @@
+"""Goals for when the planning values are in doubt."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxalt.design.criteria import Goal, Verdict, Wrapped
+from jaxalt.design.grid import combinations
+from jaxalt.design.plan import Plan
+from jaxalt.errors import InputError, unknown
+from jaxalt.model.checks import floats, interval, require, whole
+from jaxalt.model.model import Model
+from jaxalt.numerics.pytree import Array, assign, pytree, replace, static
+from jaxalt.numerics.status import Status
+
+
+def _judge_each(goal: Goal, model: Model, thetas: Array, plan: Plan, resolution: int) -> Verdict:
+    """A row of values for each theta, with one status and error for them all."""
+    each = jax.vmap(lambda theta: goal.judge(model, theta, plan, resolution))(thetas)
+    trouble = jnp.min(jnp.where(each.status == Status.OK, len(Status), each.status))
+    return Verdict(each.values, trouble % len(Status), jnp.max(each.error))
+
+
+@pytree
+class Average(Wrapped):
+    """The mean of a goal over prior or posterior `draws` of theta, one a row.
+
+    The theta passed with it only picks what summaries are shown for.
+
+    >>> goal = ja.Average(ja.Quantile(0.1, at={"kv": 20}), [[39.2, -9, 0.4], [39.2, -9, 0.6]])
+    """
+
+    goal: Any
+    draws: Array
+    weights: Array | None
+
+    def __init__(self, goal: Any, draws: Any, *, weights: Any = None) -> None:
+        draws = floats(draws, "The draws", 2)
+        if weights is not None:
+            weights = floats(weights, "The weights", 1)
+            require(weights >= 0, "A weight cannot be {}.", weights)
+            require(weights.sum() > 0, "The weights sum to {}.", weights.sum())
+        if not len(draws) or (weights is not None and len(weights) != len(draws)):
+            raise InputError("An average needs at least one draw, and a weight for each if any.")
+        assign(self, goal=goal, draws=draws, weights=weights)
+
+    def prepare(self, model: Model) -> Goal:
+        model.check_each(model.parameters(self.draws, batched=True))
+        return super().prepare(model)
+
+    def judge(self, model: Model, theta: Array, plan: Plan, resolution: int) -> Verdict:
+        each = _judge_each(self.goal, model, self.draws, plan, resolution)
+        return each._replace(
+            values=jnp.average(jnp.max(each.values, axis=1), weights=self.weights)[None]
+        )
+
+    @property
+    def size(self) -> int:
+        return 1
+
+    @property
+    def cost(self) -> int:
+        return len(self.draws) * self.goal.cost
+
+
+@pytree
+class WorstCase(Wrapped):
+    """The largest value of a goal over a box of planning values.
+
+    `box` maps parameter names to (low, high); the others keep their values in theta. With
+    `to_theta`, a JAX function from a dict of the box's names to theta, the box may be in any
+    terms, such as failure probabilities. The box is covered by a grid of `points` on each axis,
+    corners included.
+
+    >>> goal = ja.WorstCase(ja.Quantile(0.1, at={"kv": 20}), {"sigma": (0.4, 0.7)})
+    """
+
+    goal: Any
+    grid: Array  # [point, name]
+    names: tuple[str, ...] = static()
+    to_theta: Any = None
+
+    def __init__(
+        self,
+        goal: Any,
+        box: Mapping[str, Any],
+        *,
+        points: int = 3,
+        to_theta: Callable[[dict[str, Array]], Array] | None = None,
+    ) -> None:
+        shares = combinations([np.linspace(0, 1, whole(points, "points", 2))] * len(box))
+        ends = floats([interval(value, name) for name, value in box.items()], "The box", 2)
+        grid = ends[None, :, 0] + shares * (ends[:, 1] - ends[:, 0])[None]
+        assign(self, goal=goal, grid=grid, names=tuple(box), to_theta=to_theta)
+
+    def prepare(self, model: Model) -> Goal:
+        grid, names = self.grid, self.names
+        if self.to_theta is not None:
+            convert = jax.vmap(
+                lambda row: jnp.asarray(self.to_theta(dict(zip(names, row, strict=True))))
+            )
+            grid, names = model.parameters(convert(grid), batched=True), model.names
+            model.check_each(grid)
+        for name in names:
+            if name not in model.names:
+                raise unknown("parameter", name, model.names)
+        return replace(super().prepare(model), grid=grid, names=names, to_theta=None)
+
+    def judge(self, model: Model, theta: Array, plan: Plan, resolution: int) -> Verdict:
+        columns = np.array([model.names.index(name) for name in self.names])
+        thetas = jnp.tile(theta, (len(self.grid), 1)).at[:, columns].set(self.grid)
+        each = _judge_each(self.goal, model, thetas, plan, resolution)
+        return each._replace(values=each.values.ravel())
+
+    @property
+    def size(self) -> int:
+        return len(self.grid) * self.goal.size
+
+    @property
+    def cost(self) -> int:
+        return len(self.grid) * self.goal.cost

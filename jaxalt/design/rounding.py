@@ -1,0 +1,113 @@
+"""From exact shares to whole units."""
+
+import dataclasses
+import itertools
+from typing import Any
+
+import jax
+import numpy as np
+
+from jaxalt.design.evaluation import assess, variance
+from jaxalt.design.plan import Group, Plan
+from jaxalt.display import Displayed, Table, plain, show
+from jaxalt.errors import InputError
+from jaxalt.model.checks import whole
+from jaxalt.model.model import Model
+from jaxalt.numerics.pytree import replace, to_host
+
+# A group with less than this share is one that an optimiser has emptied.
+_EMPTY = 1e-6
+
+
+def apportion(shares: np.ndarray, n: int) -> np.ndarray:
+    """`n` units by largest remainders, with at least one for every group that has a share."""
+    n, used = whole(n, "n"), shares > _EMPTY
+    if n < used.sum():
+        raise InputError(f"n = {n} is too few for {used.sum()} groups.")
+    ideal = n * shares
+    counts = np.maximum(np.floor(ideal + 1e-9), used).astype(int)
+    while counts.sum() != n:
+        if counts.sum() < n:
+            counts[np.argmax(np.where(used, ideal - counts, -np.inf))] += 1
+        else:
+            counts[np.argmax(np.where(counts > 1, counts - ideal, -np.inf))] -= 1
+    return counts
+
+
+@dataclasses.dataclass(frozen=True, repr=False)
+class Rounded(Displayed):
+    """What `ja.round_plan` returns: `counts`, their `plan`, its `value` and `efficiency`.
+
+    The efficiency is the criterion before rounding over that after.
+    """
+
+    counts: tuple[int, ...]
+    plan: Plan
+    value: float
+    efficiency: float
+
+    def _tables(self) -> list[Table]:
+        columns = {"group": range(1, len(self.counts) + 1), "units": self.counts}
+        note = (
+            f"Criterion {show(self.value)}; rounding keeps {100 * self.efficiency:.2f}% efficiency."
+        )
+        return [Table(columns, "Whole units", (note,))]
+
+    def to_dict(self) -> dict[str, Any]:
+        return plain({"counts": self.counts, "value": self.value, "efficiency": self.efficiency})
+
+
+def round_plan(model: Model, theta: Any, plan: Plan, goal: Any, *, n: int) -> Rounded:
+    """Give each group a whole number of the `n` units: the best way of rounding up or down.
+
+    No count moves by a whole unit or more, so shares that a constraint or a rule set are kept.
+
+    >>> plan = ja.Plan(ja.Group({"s": 0.0}, share=2), ja.Group({"s": 1.0}))
+    >>> model, goal = ja.Model("exponential", "s"), ja.MeanLife(at={"s": -1.0})
+    >>> round(ja.round_plan(model, [0, -1], plan, goal, n=10).efficiency, 4)
+    0.9947
+    """
+    ideal, plan = float(variance(model, theta, plan, goal)), to_host(plan)
+    counts, exact = apportion(plan.shares, n), n * plan.shares
+
+    def with_counts(counts: np.ndarray) -> Plan:
+        pairs = zip(plan.groups, counts / n, strict=True)
+        return replace(plan, groups=tuple(replace(group, share=share) for group, share in pairs))
+
+    def value_of(counts: np.ndarray) -> float:
+        value = float(assess(model, theta, with_counts(counts), goal).value)
+        return np.inf if np.isnan(value) else value
+
+    best, units = value_of(counts), np.eye(len(counts), dtype=int)
+    while True:
+        swaps = [
+            counts - units[i] + units[j]
+            for i, j in itertools.permutations(range(len(counts)), 2)
+            if counts[i] > max(exact[i] + 1e-9, 1) and counts[j] < exact[j] - 1e-6 * n
+        ]
+        values = [value_of(swap) for swap in swaps]
+        if not swaps or min(values) >= best:
+            break
+        counts, best = swaps[int(np.argmin(values))], min(values)
+    value = float(variance(model, theta, with_counts(counts), goal))
+    return Rounded(tuple(counts.tolist()), with_counts(counts), value, ideal / value)
+
+
+def _are_alike(first: Group, second: Group) -> bool:
+    (a, shape), (b, other) = (jax.tree.flatten(replace(g, share=1.0)) for g in (first, second))
+    return shape == other and all(  # type: ignore[operator]
+        np.shape(x) == np.shape(y) and np.allclose(x, y, rtol=1e-6, atol=0)
+        for x, y in zip(a, b, strict=True)
+    )
+
+
+def condensed(plan: Plan) -> Plan:
+    """The same test with no empty group and no two groups alike, as a search may leave them."""
+    kept: list[Group] = []
+    for group, is_used in zip(plan.groups, apportion(plan.shares, 10**6) > 1, strict=True):
+        twins = [i for i, other in enumerate(kept) if _are_alike(group, other)]
+        if twins:
+            kept[twins[0]] = replace(kept[twins[0]], share=kept[twins[0]].share + group.share)
+        elif is_used:
+            kept.append(group)
+    return replace(plan, groups=tuple(kept))
