@@ -9,7 +9,7 @@ import numpy as np
 from jaxalt.design.constraints import Restriction
 from jaxalt.design.evaluation import resolutions
 from jaxalt.design.grid import Grid
-from jaxalt.design.optimum import Optimum, default_starts, is_trusted, most_steps, screening_points
+from jaxalt.design.optimum import Optimum, default_starts, is_trusted, screening_points
 from jaxalt.design.pattern import coarsest_resolution
 from jaxalt.design.plan import Plan
 from jaxalt.design.problem import Problem
@@ -37,7 +37,7 @@ class _Job:
 
 def _search(job: _Job, point: tuple[dict[str, Array], Array]) -> tuple[Any, ...]:
     problem = replace(job.problem, fixed=job.problem.fixed | point[0], theta=point[1])
-    solution = solve(problem, job.points, most_steps(problem), job.starts, job.resolution)
+    solution = solve(problem, job.points, job.starts, job.resolution)
     return *answer(problem, solution, job.resolution), solution
 
 

@@ -116,19 +116,14 @@ def default_starts(problem: Problem) -> int:
     return min(2 + 2 * len(problem.names), 24) if problem.names else 1
 
 
-def most_steps(problem: Problem) -> int:
-    has_multipliers = bool(problem.constraints) or problem.goal.size > 1
-    return 300 + 100 * len(problem.names) + 1500 * has_multipliers
-
-
 def is_trusted(solution: Solution, resolution: int) -> Array:
     """Whether a finer quadrature could not change the answer."""
-    coarse_failure = (solution.status != Status.OK) & (resolution == 0)
-    return (
-        (solution.status != Status.INACCURATE)
-        & (solution.worst_error < ROUGH_ACCURACY if resolution < 1 else True)
-        & ~coarse_failure
-    )
+    is_accurate = solution.status != Status.INACCURATE
+    if resolution > 0:
+        return is_accurate
+    # On a fixed mesh, a plan that was passed over as inaccurate may have been the best.
+    is_settled = solution.status != Status.NOT_CONVERGED
+    return is_accurate & is_settled & (solution.worst_error < ROUGH_ACCURACY)
 
 
 def find(problem: Problem, points: Array, starts: int, resolution: int | None) -> Optimum:
@@ -136,7 +131,7 @@ def find(problem: Problem, points: Array, starts: int, resolution: int | None) -
     # Under a plain `grad` this has values, so the search shares the code of a plain call.
     still, points = to_host(constant((problem, points)))
     for level in resolutions(resolution, coarsest_resolution(still.pattern, still)):
-        solution = to_host(solve(still, points, most_steps(still), min(starts, len(points)), level))
+        solution = solve(still, points, starts, level)
         if not is_concrete(solution) or is_trusted(solution, level):
             break
     level = max(level, 1)  # the fixed mesh vouches for a value, not for its derivatives

@@ -10,11 +10,15 @@ import numpy as np
 from jaxalt.design.plan import Plan
 from jaxalt.design.problem import Problem
 from jaxalt.numerics import implicit
+from jaxalt.numerics.batching import bucket
 from jaxalt.numerics.descent import FEASIBLE
 from jaxalt.numerics.kernel import kernel
-from jaxalt.numerics.pytree import Array, is_concrete, pytree
-from jaxalt.numerics.search import expand, optimality, search
+from jaxalt.numerics.pytree import Array, is_concrete, pytree, replace, to_host
+from jaxalt.numerics.search import Effort, expand, optimality, search
 from jaxalt.numerics.status import Status
+
+# The points are padded to at least this many, so that their number seldom changes a shape.
+_FEWEST_POINTS = 256
 
 
 @pytree
@@ -33,10 +37,18 @@ class Solution:
     price: Array  # the sum of each constraint's multipliers
 
 
-@kernel("starts", "resolution")
-def solve(
-    problem: Problem, points: Array, most_steps: Array, starts: int, resolution: int
-) -> Solution:
+def solve(problem: Problem, points: Array, starts: int, resolution: int) -> Solution:
+    """Screen `points` of the unit box, and descend from the best `starts` of them."""
+    count, starts = len(points), min(starts, len(points))
+    has_multipliers = bool(problem.constraints) or problem.goal.size > 1
+    most_steps = 300 + 100 * len(problem.names) + 1500 * has_multipliers
+    padded = points[np.arange(bucket(count, _FEWEST_POINTS)) % count]
+    solution = to_host(_solve(problem, padded, Effort(count, starts, most_steps), resolution))
+    return replace(solution, finishes=solution.finishes[:starts])
+
+
+@kernel("resolution")
+def _solve(problem: Problem, points: Array, effort: Effort, resolution: int) -> Solution:
     problem, points = implicit.constant((problem, points))
     sizes = []
     if problem.constraints:
@@ -48,7 +60,7 @@ def solve(
         points,
         problem.bounds[:, 1] - problem.bounds[:, 0],
         np.array(problem.integer, bool),
-        (starts, most_steps),
+        effort,
     )
     point = found.best.point
     status, error = point.extra

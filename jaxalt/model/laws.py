@@ -145,17 +145,41 @@ def _normal_logpdf(z: Array) -> Array:
 
 
 def _normal_logsf(z: Array) -> Array:
-    # JAX's log_ndtr has wrong second and third derivatives in the tail. These two branches,
-    # the second an asymptotic series, can be differentiated as they stand.
+    return _normal_tail(z)[0]
+
+
+@jax.custom_jvp
+def _normal_tail(z: Array) -> tuple[Array, Array, Array, Array]:
+    """log S, the hazard h, its excess e = h - z, and e's derivative h·e - 1.
+
+    JAX's log_ndtr has wrong second and third derivatives in the tail. These four give each other's
+    derivatives. Far out the last two cancel, so they come from the asymptotic series of z / h.
+    """
     far = z > 12
     near, tail = jnp.where(far, 0.0, z), jnp.where(far, z, 12.0)
-    sign = jnp.where(near < 0, -1.0, 1.0)
-    lesser = lax.erfc(sign * near / math.sqrt(2)) / 2
-    central = jnp.where(near < 0, jnp.log1p(-lesser), jnp.log(jnp.where(near < 0, 1.0, lesser)))
-    inverse_square, series = 1 / (tail * tail), jnp.ones_like(tail)
-    for odd in range(21, 0, -2):
-        series = 1 - odd * inverse_square * series
-    return jnp.where(far, _normal_logpdf(tail) + jnp.log(series / tail), central)
+    lesser = lax.erfc(jnp.abs(near) / math.sqrt(2)) / 2
+    central = jnp.where(near < 0, jnp.log1p(-lesser), jnp.log(lesser))
+    hazard = jnp.exp(_normal_logpdf(near) - central)
+    # z / h = 1 - u·(1 - 3u·(1 - 5u·(...))), with u = 1 / z².
+    u, third = 1 / (tail * tail), jnp.ones_like(tail)
+    for odd in range(27, 3, -2):
+        third = 1 - odd * u * third
+    second = 1 - 3 * u * third
+    first = 1 - u * second
+    slope = u * (2 * second - 3 * third - u * second**2) / first**2
+    return (
+        jnp.where(far, _normal_logpdf(tail) + jnp.log(first / tail), central),
+        jnp.where(far, tail / first, hazard),
+        jnp.where(far, second / (tail * first), hazard - near),
+        jnp.where(far, slope, hazard * (hazard - near) - 1),
+    )
+
+
+@_normal_tail.defjvp
+def _normal_tail_jvp(primals: Any, tangents: Any) -> tuple[Any, Any]:
+    values = _, hazard, excess, slope = _normal_tail(*primals)
+    slopes = (-hazard, hazard * excess, slope, hazard * (excess**2 + slope))
+    return values, tuple(each * tangents[0] for each in slopes)
 
 
 def _normal_ppf(p: Array) -> Array:

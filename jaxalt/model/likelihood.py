@@ -34,18 +34,15 @@ def log_survival(law: Law, z: Array, mask: Array) -> Array:
 def log_between(law: Law, low: Array, high: Array, has_low: Array, mask: Array) -> Array:
     """log(Φ(high) - Φ(low)) where `mask` holds, taken in the tail that keeps its digits."""
     low, high = jnp.where(mask & has_low, low, -1.0), jnp.where(mask, high, 0.0)
-    below, above = law.logcdf(lax.stop_gradient(low)), law.logsf(lax.stop_gradient(high))
-    upper = has_low & (below > math.log(0.5))
-    z = jnp.stack([jnp.where(upper, low, high), jnp.where(upper, high, low)])
-
-    def tails(z: Array) -> Array:
-        left, right = jnp.where(upper, 0.0, z), jnp.where(upper, z, 0.0)
-        return jnp.where(upper, law.logsf(right), law.logcdf(left))
-
+    ends = lax.stop_gradient(jnp.stack([low, high]))
+    below, above = law.logcdf(ends), law.logsf(ends)
+    upper = has_low & (below[0] > math.log(0.5))
     # A far end that changes no digit is left out, since its derivatives may overflow.
-    gap = jnp.where(upper, above, below) - tails(lax.stop_gradient(z[0]))
-    counts = has_low & (gap > -80)
-    near, far = tails(jnp.stack([z[0], jnp.where(counts, z[1], z[0])]))
+    counts = has_low & (jnp.where(upper, above[1] - above[0], below[0] - below[1]) > -80)
+    nearer = jnp.where(upper, low, high)
+    z = jnp.stack([nearer, jnp.where(counts, jnp.where(upper, high, low), nearer)])
+    left, right = jnp.where(upper, 0.0, z), jnp.where(upper, z, 0.0)
+    near, far = jnp.where(upper, law.logsf(right), law.logcdf(left))
     correction = jnp.where(counts, log1mexp(jnp.where(counts, far - near, -1.0)), 0.0)
     return jnp.where(mask, near + correction, 0.0)
 

@@ -17,6 +17,14 @@ _MOST_MOVES = 3000
 _TINY = 1e-100
 
 
+class Effort(NamedTuple):
+    """Numbers, not shapes, so that a search of any length shares one compilation."""
+
+    screened: Array  # how many of the points to look at; the rest are padding
+    starts: Array
+    most_steps: Array  # from each start
+
+
 class Found(NamedTuple):
     best: Descent
     value: Array  # its largest value
@@ -80,15 +88,16 @@ def search(
     points: Array,
     spans: Array,
     whole: np.ndarray,
-    effort: tuple[int, Array],
+    effort: Effort,
 ) -> Found:
     """Minimise the largest value subject to the constraints.
 
     `shapes` is like a result of `evaluate`. `spans` is each variable's range in its own units, 0
-    if it is pinned. `effort` is the number of starts and the most steps from each.
+    if it is pinned. `finishes` is padded to the length of `points`.
     """
-    starts, most_steps = effort
-    screened, size = points.shape
+    screened, starts, most_steps = effort
+    index, size = jnp.arange(len(points)), points.shape[1]
+    spacing = 1.5 / screened ** (1 / max(size, 1))
     steps = jnp.where(whole, jnp.maximum(spans, 1.0), 1.0)
     points = jnp.where(whole[None], jnp.round(points * steps[None]) / steps[None], points)
     points = jnp.where(spans[None] > 0, points, 0.0)
@@ -117,11 +126,7 @@ def search(
         largest = expand(jnp.max(point.values))
 
         # Points near a start would only repeat it, so they go to the back of the queue.
-        near = (
-            jnp.sum((points - x[None]) ** 2, axis=1)
-            < (1.5 / screened ** (1 / max(size, 1))) ** 2 / 2
-        )
-        index = jnp.arange(screened)
+        near = jnp.sum((points - x[None]) ** 2, axis=1) < spacing**2 / 2
         merits = jnp.where(
             screening,
             jnp.where(index == state.job, point.merit, state.merits),
@@ -136,9 +141,7 @@ def search(
             job=state.job + 1,
             merits=merits,
             best=best,
-            finishes=jnp.where(
-                (jnp.arange(starts) == state.job - screened) & feasible, largest, state.finishes
-            ),
+            finishes=jnp.where((index == state.job - screened) & feasible, largest, state.finishes),
             extras=jax.tree.map(jnp.fmax, state.extras, point.extra),
             stride=jnp.where(shorten, state.stride / 2, state.stride),
             misses=jnp.where(shorten, 0, misses),
@@ -150,8 +153,8 @@ def search(
 
     no, zero = jnp.asarray(False), jnp.asarray(0)
     first = _State(
-        *(zero, jnp.full(screened, jnp.inf), Descent(blank, no, no)),
-        *(jnp.full(starts, jnp.inf), extra, jnp.asarray(1 / 8), zero),
+        *(zero, jnp.full(len(points), jnp.inf), Descent(blank, no, no)),
+        *(jnp.full(len(points), jnp.inf), extra, jnp.asarray(1 / 8), zero),
     )
     end = lax.while_loop(unfinished, work, first)
     best = end.best._replace(converged=end.best.converged & (end.misses >= len(moves)))
