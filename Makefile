@@ -44,6 +44,7 @@ $(BIN)/python:
 	.venv/bench/bin/python -m pip install -q -e '.[$(EXTRAS)]'
 	touch $@
 
+# Compiling every installed module would take half of the time, and few are ever imported.
 .venv/installed-%: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install -q -e '.$(if $(filter core,$*),,[$*])'
+	$(BIN)/python -m pip install -q --no-compile -e '.$(if $(filter core,$*),,[$*])'
 	touch $@

@@ -1,6 +1,8 @@
+import gc
 import os
 import tempfile
 
+import jax
 import pytest
 from hypothesis import settings
 
@@ -13,6 +15,10 @@ settings.load_profile("seeded")
 os.environ["JAXALT_CACHE"] = "off"
 
 
+def pytest_addoption(parser):
+    parser.addoption("--optimised", action="store_true", help="let LLVM optimise in every test")
+
+
 def pytest_configure(config):
     """Give this run's workers and subprocesses one fresh cache of compiled code."""
     if "JAX_COMPILATION_CACHE_DIR" in os.environ:
@@ -20,6 +26,19 @@ def pytest_configure(config):
     folder = tempfile.TemporaryDirectory()
     config.add_cleanup(folder.cleanup)
     os.environ["JAX_COMPILATION_CACHE_DIR"] = folder.name
+
+
+def pytest_collection_finish():
+    # Tracing makes millions of short-lived objects, and each collection would visit every module.
+    gc.freeze()
+    gc.set_threshold(50_000, 20, 100)
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_runtest_setup(item):
+    """Most tests compile for far longer than they compute, so LLVM optimises only where marked."""
+    wanted = item.config.getoption("optimised") or item.get_closest_marker("optimised")
+    jax.config.update("jax_disable_most_optimizations", not wanted)
 
 
 @pytest.fixture(scope="session")

@@ -169,20 +169,25 @@ def _large_tests():
     life = 100 * rng.exponential(size=250)
     edges, entry = np.array([0, 40, 90, 150, np.inf]), rng.uniform(0, 50, 250)
     stop = rng.uniform(20, 300, 250)
-    yield "withdrawals", {"time": np.minimum(life, stop), "status": life < stop}, None
-    yield "late entry", {"time": entry + life, "entry": entry}, None
+    yield pytest.param(
+        {"time": np.minimum(life, stop), "status": life < stop}, None, id="withdrawals"
+    )
+    yield pytest.param({"time": entry + life, "entry": entry}, None, id="late entry")
     readouts = {"lower": edges[:-1], "upper": edges[1:], "count": -np.diff(np.exp(-edges / 100))}
-    yield "millions", readouts | {"count": np.round(readouts["count"] * 4e6)}, None
+    yield pytest.param(readouts | {"count": np.round(readouts["count"] * 4e6)}, None, id="millions")
     once = {"lower": [0, 20, 0, 300], "upper": [20, np.inf, 300, np.inf]}
-    yield "one shot", once | {"count": [180, 820, 950, 50]}, None
+    yield pytest.param(once | {"count": [180, 820, 950, 50]}, None, id="one shot")
     profile = {"start": [0, 30, 80], "x": [0, 0, 1], "shape": ["step", "ramp", "step"]}
-    yield "profile", {"time": np.minimum(life, 150), "status": life < 150}, profile
+    yield pytest.param(
+        {"time": np.minimum(life, 150), "status": life < 150},
+        profile,
+        id="profile",
+        marks=pytest.mark.optimised,
+    )
 
 
-@pytest.mark.parametrize(
-    ("kind", "rows", "profile"), list(_large_tests()), ids=lambda v: str(v)[:11]
-)
-def test_with_many_failures_the_bootstrap_agrees_with_wald(kind, rows, profile):
+@pytest.mark.parametrize(("rows", "profile"), list(_large_tests()))
+def test_with_many_failures_the_bootstrap_agrees_with_wald(rows, profile):
     model, at = (ja.Model("exponential", "x"), {"x": 0}) if profile else (EXPONENTIAL, {})
     fit = ja.fit(model, ja.read(rows, profile=profile))
     wald, boot = (np.log(ends(fit.mean_life(at, method=m))) for m in ("wald", "bootstrap"))

@@ -295,6 +295,7 @@ class TestTransformations(chex.TestCase):
         (lambda: one_group(30, inspect=[5, 3]), "3 after 5"),
         (lambda: one_group(30, inspect=0), "interval must be positive"),
         (lambda: one_group(np.nan), "kv must be finite"),
+        (lambda: ja.Group({"V_{in}{}": np.inf}), r"V_\{in\}\{\} must be finite, not inf"),
         (lambda: one_group(-3), "undefined at kv = -3"),
         (lambda: one_group(ja.Ramp(40, -0.02)), r"log\(kv\) is undefined at kv = -"),
         (lambda: one_group(ja.Ramp(50, 1, cap=40)), "starts at 50"),
@@ -313,3 +314,11 @@ def test_bad_input_names_the_value(make, cause):
 def test_bad_theta_is_named(theta, cause):
     with pytest.raises(ja.InputError, match=cause):
         ja.information(POWER, theta, one_group(30))
+
+
+def test_sigma_cannot_follow_a_stress_that_varies():
+    model, theta = ja.Model("weibull", "log(kv)", sigma="kv"), [39, -9, 0, 0]
+    with pytest.raises(ja.InputError, match="sigma depends on kv, which varies"):
+        ja.information(model, theta, one_group(ja.Steps([30, 40], [900])))
+    with pytest.raises(ja.InputError, match="sigma depends on kv, which varies"):
+        model.loglik(theta, ja.example("cable"))

@@ -38,7 +38,7 @@ def by_slsqp(function, start, constraint):
     return optimize.minimize(function, start, bounds=bounds, constraints=limits, tol=1e-13)
 
 
-def test_new_planning_values_bounds_and_constants_compile_nothing():
+def test_new_planning_values_bounds_constants_and_starts_compile_nothing():
     best = ja.optimize(POWER, POWER_THETA, ramp, B10, bounds=RAMP_BOUNDS)
     assert best.converged and best.starts_agree and best.active == {}
     np.testing.assert_allclose(
@@ -52,6 +52,9 @@ def test_new_planning_values_bounds_and_constants_compile_nothing():
             ja.Quantile(0.2, at={"kv": 21}),
             bounds={"start": (16, 38), "rate": (0.006, 0.09)},
         )
+        near = {"start": [12, 15], "rate": 0.02}
+        brief = ja.optimize(POWER, POWER_THETA, ramp, B10, bounds=RAMP_BOUNDS, start=near, starts=1)
+    assert brief.start_values == pytest.approx([best.value], rel=1e-9)
     assert other.active == {"start": "lower"} and other.x["start"] == 16
     assert other.plan.groups[0].end == 2300
 
@@ -192,7 +195,20 @@ def test_a_budget_trades_units_against_hours():
     )
     least = optimize.minimize_scalar(wanted, bounds=(0.1, 9), options={"xatol": 1e-10})
     np.testing.assert_allclose([best.x["end"], best.value], [least.x, least.fun], rtol=1e-6)
-    hours = ja.MaxUnitHours(30, n=100).excess({}, model, np.zeros(1), pattern({"end": 0.5}))
+
+
+def test_the_cost_of_a_test_that_ends_at_its_last_inspection():
+    plan, model = ja.Plan(ja.Group({}, inspect=[0.5, 2.0])), ja.Model("exponential")
+    budget = ja.WithinBudget(ja.MeanLife(), 1000, per_unit=2, per_unit_hour=1, per_test_hour=100)
+    hours = 0.5 + 1.5 * np.exp(-0.5)
+    units = jax.jit(lambda goal: goal.units(model, [0.0], plan))(budget)
+    np.testing.assert_allclose(units, 800 / (2 + hours))
+
+
+def test_unit_hours_are_the_mean_time_on_test():
+    limit, model = ja.MaxUnitHours(30, n=100), ja.Model("exponential")
+    plan = ja.Plan(ja.Group({}, end=0.5))
+    hours = jax.jit(lambda theta: limit.excess({}, model, theta, plan))(np.zeros(1))
     np.testing.assert_allclose(30 * np.exp(hours), -100 * np.expm1(-0.5))
 
 

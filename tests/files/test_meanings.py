@@ -192,3 +192,9 @@ def test_clean_files_read_without_remark(shared):
         ):
             profile = path.with_name(path.stem.removesuffix("_amended") + ".profile.csv")
             assert read(path, profile=profile if profile.exists() else None).notes == ()
+
+
+def test_minitabs_star_is_an_open_limit(saved):
+    file = saved("Start\tEnd\tFrequency\n*\t100\t20\n100\t200\t10\n500\t*\t190\n")
+    data = read(file, columns={"lower": "Start", "upper": "End", "count": "Frequency"})
+    assert rows(data) == [(0, 100, 20), (100, 200, 10), (500, INF, 190)]

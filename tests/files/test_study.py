@@ -70,6 +70,27 @@ def test_failure_probabilities_give_a_theta_that_has_them(read):
     np.testing.assert_allclose([*failed, sigma], [0.001, 0.9, 0.5], rtol=1e-10)
 
 
+def test_a_known_coefficient_takes_the_place_of_a_guess(read):
+    guess = """time = 2400\nsigma = 0.5\ncoefficients = {"log(kv)" = -9}
+    failures = [{probability = 0.9, at = {kv = 40}}]"""
+    intercept = np.log(2400 * 40**9 / np.sqrt(np.log(10)))
+    np.testing.assert_allclose(read(text(planning=guess)).theta, [intercept, -9, 0.5])
+
+
+def test_listed_draws_keep_their_weights(read):
+    average = "+average = {draws = [[39, -9, 0.4], [38, -8, 0.6]], weights = [1, 3]}"
+    goal = read(text(goal=average)).goal
+    assert goal.draws[:, 2].tolist() == [0.4, 0.6] and goal.weights.tolist() == [1, 3]
+
+
+def test_planning_data_take_the_readers_options(read, tmp_path):
+    (tmp_path / "pilot.txt").write_text("Dauer|Art|kv\n1.000|2|20\n3.000|1|20\n500|2|40\n")
+    data = """[planning.data]\nfile = "pilot.txt"\ndecimal = ","
+    columns = {time = "Dauer", status = "Art"}\ncodes = {2 = "failed", 1 = "censored"}"""
+    study = read(text(model='dist = "exponential"\nformula = "log(kv)"', planning=data))
+    np.testing.assert_allclose(np.exp(study.theta @ [[1, 1], np.log([20, 40])]), [4000, 500])
+
+
 def test_a_worst_case_is_over_the_planning_values_as_given(read):
     box = "+worst_case = {box = {shape = [1, 4]}, points = 2}"
     assert read(text(planning=GUESSES, goal=box)).goal.grid[:, 2].tolist() == [1, 0.25]

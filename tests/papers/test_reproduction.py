@@ -149,6 +149,7 @@ def test_bai_kim_lee_figure_1():
     np.testing.assert_allclose(slopes, 1, atol=0.02)  # the paper's straight lines
 
 
+@pytest.mark.optimised
 def test_ma_meeker_figure_2():
     table = figures.ma_meeker_figure_2(sizes=[50, 200], reps=1000)
     # The expected values are themselves simulated, from at least 1500 tests each.
