@@ -75,8 +75,12 @@ def climb(
     )
     theta = frame.theta(model, top.x)
     cov = frame.covariance(model, theta, top.inverse)
-    heading = matmul(frame.basis.T, top.step)
-    return Estimate(theta, cov, top.value, top.status, frame.moved(top.x), heading)
+    heading, status = matmul(frame.basis.T, top.step), top.status
+    if confirm and model.spread is None:
+        # Along a slope that levels off, each step moves mu by about sigma, however small that is.
+        is_drifting = jnp.max(jnp.abs(top.step[:-1])) > 1e-3 * theta[-1]
+        status = jnp.where((status == Status.OK) & is_drifting, Status.NO_MAXIMUM, status)
+    return Estimate(theta, cov, top.value, status, frame.moved(top.x), heading)
 
 
 def scaled_basis(model: Model, samples: Sequence[Sample], theta: Array, free: Array) -> Array:

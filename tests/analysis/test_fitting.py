@@ -187,6 +187,13 @@ def test_no_estimate_is_said_plainly(formula, rows, cause):
         ja.fit(ja.Model("weibull", formula), data)
 
 
+def test_a_tiny_sigma_does_not_hide_that_a_slope_has_no_estimate():
+    for gap in np.geomspace(1e-7, 1e-5, 9):
+        rows = {"time": [100, 100 * (1 + gap), 50, 50], "status": [F, S, S, S]}
+        with pytest.raises(ja.EstimationError):
+            ja.fit(POWER, ja.read(rows | {"count": [1000, 1, 1, 1], "kv": [30, 30, 20, 10]}))
+
+
 def test_a_step_test_with_failures_in_its_last_step_only_has_no_estimate():
     data = ja.read({"time": [111, 112, 115, 120, 131, 150]}, profile=STEPS)
     with pytest.raises(ja.EstimationError, match="one extreme level, kv = 34"):
