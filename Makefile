@@ -7,7 +7,7 @@ QUICK := JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS=0.3 XLA_FLAGS="--xla_cpu_use
 	--xla_cpu_parallel_codegen_split_count=1 --xla_backend_optimization_level=1 \
 	--xla_llvm_disable_expensive_passes=true"
 
-.PHONY: demo test lint notebooks wheel-check bench coverage
+.PHONY: demo test lint notebooks wheel-check bench coverage accuracy
 
 demo: .venv/installed-core
 	$(BIN)/python -m jaxalt.examples.demo
@@ -31,8 +31,8 @@ wheel-check: $(BIN)/python
 bench: .venv/bench/installed
 	.venv/bench/bin/python -m benchmarks
 
-coverage: .venv/installed-core
-	$(BIN)/python -m benchmarks coverage
+coverage accuracy: .venv/installed-core
+	$(BIN)/python -m benchmarks $@
 
 $(BIN)/python:
 	$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "jaxalt needs Python 3.11+")'

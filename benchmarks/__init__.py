@@ -1,1 +1,1 @@
-"""Speed against peers, scale, and the coverage of limits. Run `python -m benchmarks --help`."""
+"""Speed, scale, accuracy and the coverage of limits. Run `python -m benchmarks --help`."""

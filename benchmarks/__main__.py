@@ -11,7 +11,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 SPEED = ("simulate", "million", "optimize", "sweep", "step", "startup", "scale")
-SLOW = ("coverage",)
+SLOW = ("coverage", "accuracy")
 
 
 def _hardware() -> str:

@@ -14,7 +14,7 @@ from jaxalt.numerics.logspace import log_running_totals, preceding
 from jaxalt.numerics.pytree import Array
 from jaxalt.numerics.rules import tanh_sinh
 
-_DENSITIES = (9, 14, 40, 128, 1024)
+_DENSITIES = (10, 20, 40, 128, 1024)
 
 
 def _exposure(pieces: Pieces, model: Model, theta: Array) -> tuple[Array, Array]:

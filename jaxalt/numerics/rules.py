@@ -53,12 +53,14 @@ def tanh_sinh(density: int, reach: float = 3.2) -> Rule:
     """The double exponential rule, which is at ease with a singularity at either end.
 
     It has `density` nodes for each unit of its own variable. The nodes are symmetric, so
-    `nodes[::-1]` is 1 - nodes without the rounding. The checks halve the nodes, then again.
+    `nodes[::-1]` is 1 - nodes without the rounding. The checks are waves across the nodes, each
+    with its sine and its cosine, since either alone can vanish by chance.
     """
     steps = np.arange(-round(reach * density), round(reach * density) + 1)
     logit = np.pi * np.sinh(steps / density)
     nodes = 1 / (1 + np.exp(-logit))
     weights = np.cosh(steps / density) * nodes * nodes[::-1]
     weights /= weights.sum()
-    checks = np.column_stack([(-1.0) ** steps, 2 * np.cos(np.pi * steps / 2).round()])
-    return Rule(nodes, weights, 5.0, 1, checks)
+    phases = np.pi * np.outer(steps, [0.9, 0.5])
+    checks = np.stack([np.cos(phases), np.sin(phases)], axis=-1).reshape(len(steps), 4)
+    return Rule(nodes, weights, 2.0, 1, checks)

@@ -15,6 +15,7 @@ from jaxalt.errors import InputError
 
 FORMAT = 1
 _MANIFEST, _INPUTS = "manifest.json", "inputs.npz"
+_REMEDY = "Restore the file, or run the sweep again in a new folder."
 
 Arrays = Mapping[str, np.ndarray]
 
@@ -56,18 +57,23 @@ class Store:
 
     def open(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         """The manifest and the inputs."""
-        inputs = _unpack(self.folder / _INPUTS)
+        path = self.folder / _MANIFEST
         try:
-            manifest = json.loads((self.folder / _MANIFEST).read_bytes())
-            version = manifest["format"]
-        except (OSError, ValueError, KeyError, TypeError):
-            version = None
-        if version is not None and version != FORMAT:
+            manifest = json.loads(path.read_bytes())
+        except OSError as error:
+            raise InputError(f"{self.folder} holds no sweep. {path}: {error.strerror}.") from None
+        except (ValueError, RecursionError) as error:
+            raise InputError(f"{path} is not JSON ({error}). {_REMEDY}") from None
+        version = manifest.get("format") if isinstance(manifest, dict) else None
+        if isinstance(version, int) and version > FORMAT:
             raise InputError(
                 f"{self.folder} has format {version}, and this jaxalt reads {FORMAT}. Upgrade it."
             )
-        if version is None or inputs is None:
-            raise InputError(f"{self.folder} has no readable {_MANIFEST} and {_INPUTS} of a sweep.")
+        if version != FORMAT:
+            raise InputError(f"{path} gives the format as {version!r}, not {FORMAT}. {_REMEDY}")
+        inputs = _unpack(self.folder / _INPUTS)
+        if inputs is None:
+            raise InputError(f"{self.folder / _INPUTS} is missing or damaged. {_REMEDY}")
         return manifest, inputs
 
     def write(self, start: int, results: Arrays) -> None:

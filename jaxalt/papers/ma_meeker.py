@@ -161,6 +161,7 @@ def scaled_variance(theta: Any, information: Any, p: float, *, use: float) -> fl
     """(n / sigma²)·Avar of the log `p` quantile at `use`: gᵀ·I⁻¹·g / sigma², g = (1, log V, z_p).
 
     It is infinite if the information is singular, as for one ramp from 0 that is never capped.
+    The matrix is inverted as it stands, so near that it keeps fewer digits than `ja.variance`.
 
     >>> theta = [6 + 9 * np.log(40), -9, 0.5]
     >>> scaled_variance(theta, ramp_information(theta, start=0, rate=0.015, end=2400), 0.1, use=20)

@@ -1,4 +1,3 @@
-import json
 import shutil
 from pathlib import Path
 
@@ -8,6 +7,7 @@ import pytest
 
 import jaxalt as ja
 from jaxalt.design import sweeping
+from tests import independent
 from tests.problems import (
     B10,
     DIODE,
@@ -15,10 +15,12 @@ from tests.problems import (
     DIODE_THETA,
     POWER,
     POWER_THETA,
+    one_group,
     ramp,
     simple_step,
 )
 
+FORMAT_1 = Path(__file__).parent / "sweep-format-1"
 CHANGES = {"change": np.linspace(100, 4000, 1000)}
 
 
@@ -48,6 +50,18 @@ def test_each_point_gets_the_resolution_that_it_needs():
         np.testing.assert_allclose(
             found[i, j, k], ja.variance(POWER, thetas[k], plan, B10), rtol=1e-7
         )
+
+
+def test_the_first_rule_does_not_pass_a_steep_step_by_chance():
+    """Here its error is 1e-5, while a check at one phase alone all but vanishes."""
+    theta = [5.82 + 19.42 * np.log(40), -19.42, 0.465]
+    steps = ja.Steps([22.46, 20.42, 40], [195, 1974])
+    found = ja.sweep(POWER, theta, lambda x: one_group(steps), B10, {})
+    matrix = independent.information(
+        "weibull", [5.82, *theta[1:]], lambda t: [1, np.log(steps(t) / 40)], 2400, steps.changes
+    )
+    wanted = independent.quantile_variance("weibull", matrix, [1, np.log(20 / 40)], 0.1)
+    np.testing.assert_allclose(found, wanted, rtol=1e-7)
 
 
 def test_bad_points_are_marked_and_counted():
@@ -90,13 +104,29 @@ def test_another_sweep_is_not_mixed_into_a_folder(tmp_path):
     for other in ({"theta": DIODE_THETA + 1}, {"goal": ja.MeanLife(at={"x": -1.0})}):
         with pytest.raises(ja.InputError, match="different sweep"):
             step_sweep(out=tmp_path, **other)
-    (tmp_path / "manifest.json").write_text(json.dumps({"format": 99}))
-    with pytest.raises(ja.InputError, match="format 99"):
-        ja.read_sweep(tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("file", "content", "cause"),
+    [
+        ("manifest.json", None, "holds no sweep"),
+        ("manifest.json", '{"format": 1,}', "manifest.json is not JSON.*line 1"),
+        ("manifest.json", '{"format": "1"}', "the format as '1'"),
+        ("manifest.json", '{"format": 99}', "format 99.*Upgrade"),
+        ("inputs.npz", "", "inputs.npz is missing or damaged"),
+    ],
+)
+def test_a_damaged_folder_names_its_file(tmp_path, file, content, cause):
+    folder = shutil.copytree(FORMAT_1, tmp_path / "sweep")
+    (folder / file).unlink()
+    if content is not None:
+        (folder / file).write_text(content)
+    with pytest.raises(ja.InputError, match=cause):
+        ja.read_sweep(folder)
 
 
 def test_a_sweep_stored_in_format_1_opens_and_resumes(tmp_path):
-    folder = shutil.copytree(Path(__file__).parent / "sweep-format-1", tmp_path / "sweep")
+    folder = shutil.copytree(FORMAT_1, tmp_path / "sweep")
     stored = ja.read_sweep(folder)
     assert stored.done.tolist() == [True, True, False]
     found = step_sweep(stored.x, stored.theta, out=folder)

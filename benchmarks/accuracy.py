@@ -1,0 +1,49 @@
+"""How often a sweep passes a wrong value, on random and often very poor plans."""
+
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+import jaxalt as ja
+from benchmarks.measure import Row
+from benchmarks.problems import POWER_B10, ramp
+
+PLANS_A_LAW = 50_000
+LAWS = ("weibull", "lognormal", "loglogistic", "frechet")
+# No test could make use of a plan with a greater variance.
+USELESS = 1e6
+
+
+def _steps(x: dict[str, Any]) -> ja.Plan:
+    kv = ja.Steps([x["first"], x["second"], 40], [x["hold"], x["hold"] + x["next_hold"]])
+    return ja.Plan(ja.Group({"kv": kv}, end=2400))
+
+
+def _against(pattern: Callable[..., ja.Plan], bounds: dict[str, Any], resolution: int) -> list[Row]:
+    """Each value of a plain sweep, against that at a finer `resolution`."""
+    rng, pairs = np.random.default_rng(0), []
+    for law in LAWS:
+        x = {name: rng.uniform(*ends, PLANS_A_LAW) for name, ends in bounds.items()}
+        x = {name: np.maximum(values, 0.0) for name, values in x.items()}
+        power, log_life, log_sigma = rng.uniform([0.5, 3, -2], [20, 8, 1], (PLANS_A_LAW, 3)).T
+        theta = np.column_stack([log_life + power * np.log(40), -power, np.exp(log_sigma)])
+        problem = (ja.Model(law, "log(kv)"), theta, pattern, POWER_B10, x)
+        pairs.append([ja.sweep(*problem), ja.sweep(*problem, resolution=resolution)])
+    plain, fine = np.concatenate(pairs, axis=1)
+    both = np.isfinite(plain) & np.isfinite(fine)
+    error, is_useful = np.abs(plain[both] / fine[both] - 1), fine[both] < USELESS
+    return [
+        {"pattern": pattern.__name__.strip("_"), "variance": f"{side} {USELESS:g}"}
+        | {"plans": int(mask.sum()), "off by over 1e-6": int(np.sum(error[mask] > 1e-6))}
+        | {"largest error": float(f"{error[mask].max():.1e}")}
+        for side, mask in (("under", is_useful), ("over", ~is_useful))
+    ]
+
+
+def run() -> list[Row]:
+    warnings.simplefilter("ignore", ja.JaxaltWarning)  # some of the plans are singular
+    ramps = {"start": (-4, 39), "rate": (0.005, 0.1)}  # a tenth of them start from 0
+    steps = {"first": (20, 40), "second": (20, 40), "hold": (50, 1000), "next_hold": (0, 1400)}
+    return [*_against(ramp, ramps, 1), *_against(_steps, steps, 2)]
