@@ -6,6 +6,7 @@ import jax
 import pytest
 from hypothesis import settings
 
+from jaxalt.numerics import batching
 from tests.reference import SHARED
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
@@ -14,18 +15,22 @@ settings.load_profile("seeded")
 # The command line must not write to the cache of whoever runs the tests.
 os.environ["JAXALT_CACHE"] = "off"
 
+_UNOPTIMISED = "jax_disable_most_optimizations"
+
 
 def pytest_addoption(parser):
     parser.addoption("--optimised", action="store_true", help="let LLVM optimise in every test")
 
 
 def pytest_configure(config):
-    """Give this run's workers and subprocesses one fresh cache of compiled code."""
-    if "JAX_COMPILATION_CACHE_DIR" in os.environ:
-        return
-    folder = tempfile.TemporaryDirectory()
-    config.add_cleanup(folder.cleanup)
-    os.environ["JAX_COMPILATION_CACHE_DIR"] = folder.name
+    """Cut the time spent compiling, here and in workers and subprocesses."""
+    if not config.getoption("optimised"):
+        jax.config.update(_UNOPTIMISED, True)
+        os.environ[_UNOPTIMISED.upper()] = "1"
+    if "JAX_COMPILATION_CACHE_DIR" not in os.environ:
+        folder = tempfile.TemporaryDirectory()
+        config.add_cleanup(folder.cleanup)
+        os.environ["JAX_COMPILATION_CACHE_DIR"] = folder.name
 
 
 def pytest_collection_finish():
@@ -34,11 +39,20 @@ def pytest_collection_finish():
     gc.set_threshold(50_000, 20, 100)
 
 
-@pytest.hookimpl(tryfirst=True)
-def pytest_runtest_setup(item):
-    """Most tests compile for far longer than they compute, so LLVM optimises only where marked."""
-    wanted = item.config.getoption("optimised") or item.get_closest_marker("optimised")
-    jax.config.update("jax_disable_most_optimizations", not wanted)
+@pytest.fixture(autouse=True)
+def _optimise_heavy_batches(request, monkeypatch):
+    if request.config.getoption("optimised") or not request.node.get_closest_marker("heavy_batch"):
+        return
+    plain = batching.run
+
+    def run(*arguments):
+        jax.config.update(_UNOPTIMISED, False)
+        try:
+            return plain(*arguments)
+        finally:
+            jax.config.update(_UNOPTIMISED, True)
+
+    monkeypatch.setattr(batching, "run", run)
 
 
 @pytest.fixture(scope="session")

@@ -182,7 +182,7 @@ def _large_tests():
         {"time": np.minimum(life, 150), "status": life < 150},
         profile,
         id="profile",
-        marks=pytest.mark.optimised,
+        marks=pytest.mark.heavy_batch,
     )
 
 

@@ -14,7 +14,7 @@ def warm_up(x):
     return ja.Plan(ja.Group({"kv": kv}, end=2400))
 
 
-@pytest.mark.optimised
+@pytest.mark.heavy_batch
 def test_a_new_pattern_goes_through_optimise_sweep_simulate_and_sensitivity():
     def solve(theta):
         return ja.optimize(POWER, theta, warm_up, B10, bounds={"low": (20, 39), "bend": (1, 8)})
@@ -59,7 +59,6 @@ def free_form():
     return ja.optimize_profile(POWER, POWER_THETA, B10, stress={"kv": (20, 40)}, end=2400)
 
 
-@pytest.mark.optimised
 def test_the_free_form_plan_beats_every_published_one(free_form):
     steps = free_form.plan.groups[0].stress["kv"]
     assert free_form.converged and free_form.value / 0.25 <= 78.73 and len(steps.levels) <= 5
@@ -71,7 +70,7 @@ def test_the_free_form_plan_beats_every_published_one(free_form):
     np.testing.assert_allclose(free_form.value, wanted, rtol=1e-7)
 
 
-@pytest.mark.optimised
+@pytest.mark.heavy_batch
 def test_simulation_confirms_the_free_form_plan(free_form):
     tests = ja.simulate(POWER, POWER_THETA, free_form.plan, B10, n=2000, reps=3000, seed=1)
     assert tests.no_estimate == 0

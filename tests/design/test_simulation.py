@@ -47,7 +47,7 @@ def test_a_test_depends_on_its_seed_and_number_alone():
 
 
 @pytest.mark.parametrize("inspect", [400, [700, 1500, 1900, 2050]])
-@pytest.mark.optimised
+@pytest.mark.heavy_batch
 def test_inspections_are_simulated(inspect):
     plan = one_group(ja.Steps([31, 40], [1900]), inspect=inspect)
     tests = ja.simulate(POWER, POWER_THETA, plan, B10, n=4000, reps=500, seed=3)
@@ -66,7 +66,7 @@ def test_the_bias_of_a_straight_line_is_choi_and_yums():
         np.testing.assert_allclose(found.variance, 2.25 / share + 0.25 / (1 - share), rtol=1e-9)
 
 
-@pytest.mark.optimised
+@pytest.mark.heavy_batch
 def test_bias_and_variance_under_a_wrong_law_and_relation_agree_with_simulation():
     truth, theta = ja.Model("lognormal", "log(kv) + I(log(kv/40)**2)"), [*POWER_THETA[:2], 6, 0.6]
     plan = ja.Plan(*(ja.Group({"kv": kv}, end=2400) for kv in (33, 36, 40)))

@@ -80,6 +80,7 @@ RECOMPUTED = {
 MISPRINTS = {"bai_kim_lee": ["D4: best r"], "choi_yum": [], "ma_meeker": ["best ramp from 0"]}
 
 
+@pytest.mark.heavy_batch
 @pytest.mark.parametrize("paper", PAPERS)
 def test_every_figure_is_reproduced_to_its_digits(paper):
     found = reproduce(paper)
@@ -149,7 +150,7 @@ def test_bai_kim_lee_figure_1():
     np.testing.assert_allclose(slopes, 1, atol=0.02)  # the paper's straight lines
 
 
-@pytest.mark.optimised
+@pytest.mark.heavy_batch
 def test_ma_meeker_figure_2():
     table = figures.ma_meeker_figure_2(sizes=[50, 200], reps=1000)
     # The expected values are themselves simulated, from at least 1500 tests each.
