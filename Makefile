@@ -44,7 +44,9 @@ $(BIN)/python:
 	.venv/bench/bin/python -m pip install -q -e '.[$(EXTRAS)]'
 	touch $@
 
-# Compiling every installed module would take half of the time, and few are ever imported.
+# Compiling every installed module would take half of the time, so those that are imported are
+# compiled then, and kept.
+unexport PYTHONDONTWRITEBYTECODE
 .venv/installed-%: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install -q --no-compile -e '.$(if $(filter core,$*),,[$*])'
 	touch $@
