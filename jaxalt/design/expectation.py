@@ -36,8 +36,8 @@ from jaxalt.numerics.status import Status
 
 ACCURACY = 1e-6
 FINEST = 4
-# An unrefined mesh's error estimate is multiplied by a + b / (least pivot). These (a, b) cover
-# what it missed on tens of thousands of random ramps, against the refined mesh.
+# An unrefined mesh's error estimate is multiplied by a + b / (least pivot). These (a, b) were
+# set on random ramps, against the refined mesh. `make accuracy` counts what they still miss.
 _DOUBT = {QUICK: (3.0, 2e-8), 0: (1.0, 1e-12)}
 
 

@@ -130,9 +130,8 @@ def last_moment(group: Group) -> Array:
     """The end, or failing that the last of a list of inspections; infinite if neither is given."""
     if group.inspect is None or group.inspect.ndim == 0:
         return group.end
-    return namespace(group.end, group.inspect).where(
-        group.end < np.inf, group.end, group.inspect[-1]
-    )
+    xp = namespace(group.end, group.inspect)
+    return xp.where(group.end < np.inf, group.end, group.inspect[-1])
 
 
 def match(model: Model, plan: Plan, *others: Model) -> Model:
