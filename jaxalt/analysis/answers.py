@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from jaxalt.analysis.checking import all_checks
 from jaxalt.analysis.fit import Fit
 from jaxalt.analysis.limits import Limits, Request
 from jaxalt.display import Table, show
@@ -85,4 +84,9 @@ def findings(
             fit, at, request, quantiles if is_asked else _USUAL_QUANTILES, times, mean
         )
     parameters = fit.parameters(request.level, request.method, reps=request.reps, seed=request.seed)
-    return Findings(fit, at, request, life, parameters, all_checks(fit) if check else {})
+    checks = {}
+    if check:
+        from jaxalt.analysis.checking import all_checks  # a plain `jaxalt fit` need not load it
+
+        checks = all_checks(fit)
+    return Findings(fit, at, request, life, parameters, checks)

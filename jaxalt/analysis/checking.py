@@ -53,7 +53,7 @@ def rank_laws(fit: Fit, dists: Sequence[str | Law] = tuple(LAWS)) -> Table:
 def _cells(fit: Fit) -> np.ndarray:
     """Each row's level. Under a varying stress that is its profile, whatever the unit is like."""
     if fit._observed.histories is None:
-        return fit._observed.cells()[: len(fit.data)]
+        return fit._cells()
     return group_numbers([] if fit.data.profile is None else [fit.data.profile], len(fit.data))
 
 

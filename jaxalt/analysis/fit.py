@@ -226,6 +226,10 @@ class Fit(Displayed):
             return [Table({}, f"Fits of {self.model!r}, with theta of shape {self.theta.shape}")]
         return [summary.headed(self, self.parameters())]
 
+    def _cells(self) -> np.ndarray:
+        """`Observed.cells` for the data's own rows, without the padding."""
+        return self._observed.cells()[: len(self.data)]
+
     def _held(self, among: Container[str]) -> dict[str, Array]:
         """The values of those fixed parameters that another model has too."""
         return {name: self.theta[self._index(name)] for name in self.fixed if name in among}

@@ -37,7 +37,7 @@ _METHODS = {
 
 def _levels(fit: Fit) -> Block:
     """The units at each level, or a summary of the stresses if they have many."""
-    data, level = fit.data, fitted.level_numbers(fit)
+    data, level = fit.data, fit._cells()
     first = first_rows(level)
     if len(first) > _MOST_LEVELS_LISTED:
         ranges = [

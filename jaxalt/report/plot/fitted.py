@@ -105,10 +105,6 @@ def typical_values(fit: Fit) -> Values:
     return {name: float(column[row]) for name, column in values.items()}
 
 
-def level_numbers(fit: Fit) -> np.ndarray:
-    return fit._observed.cells()[: len(fit.data)]
-
-
 def level_words(fit: Fit, rows: Any) -> dict[str, list[str]]:
     """What sets the levels apart, by header, as text for each of `rows`."""
     words, profiles = {}, fit.data.profiles

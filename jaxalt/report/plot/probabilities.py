@@ -68,7 +68,7 @@ def _levels(fit: Fit, pooled: bool | None) -> list[np.ndarray]:
     if pooled:
         return []
     live = np.flatnonzero(fit.data.count > 0)
-    level = fitted.level_numbers(fit)[live]
+    level = fit._cells()[live]
     count = len(np.unique(level))
     if pooled is None and count > max(
         1, min(len(canvas.COLOURS), fit.data.units / _LEAST_UNITS_A_LEVEL)
