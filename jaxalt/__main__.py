@@ -1,5 +1,6 @@
 """The process of `jaxalt` and `python -m jaxalt`. Within another program, call `cli.main`."""
 
+import gc
 import os
 import sys
 
@@ -13,6 +14,7 @@ def run() -> int:
         return main()
     finally:
         _drop_unwritten()
+        gc.freeze()  # or Python would search all of JAX's objects for garbage as it exits
 
 
 def _drop_unwritten() -> None:
