@@ -1,5 +1,6 @@
 """How often a sweep passes a wrong value, on random and often very poor plans."""
 
+import functools
 import warnings
 from collections.abc import Callable
 from typing import Any
@@ -31,8 +32,14 @@ def _against(
         x = {name: np.maximum(values, 0.0) for name, values in x.items()}
         power, log_life, log_sigma = rng.uniform([0.5, 3, -2], [20, 8, 1], (PLANS_A_LAW, 3)).T
         theta = np.column_stack([log_life + power * np.log(40), -power, np.exp(log_sigma)])
-        problem = (ja.Model(law, "log(kv)"), theta, pattern, POWER_B10, x)
-        pairs.append([ja.sweep(*problem), ja.sweep(*problem, resolution=resolution)])
+        sweep = functools.partial(ja.sweep, ja.Model(law, "log(kv)"))
+        plain = sweep(theta, pattern, POWER_B10, x)
+        fine = sweep(theta, pattern, POWER_B10, x, resolution=resolution)
+        # A plain sweep may itself have come to that resolution, which would prove nothing.
+        again = np.flatnonzero((plain == fine) & np.isfinite(plain) & (plain > USELESS))
+        chosen = {name: values[again] for name, values in x.items()}
+        fine[again] = sweep(theta[again], pattern, POWER_B10, chosen, resolution=resolution + 1)
+        pairs.append([plain, fine])
     plain, fine = np.concatenate(pairs, axis=1)
     both = np.isfinite(plain) & np.isfinite(fine)
     error, is_useful = np.abs(plain[both] / fine[both] - 1), fine[both] < USELESS

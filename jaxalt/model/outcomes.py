@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+from jax import lax
 
-from jaxalt.numerics.linalg import matmul, sum_last
+from jaxalt.numerics.linalg import MOST_UNROLLED, matmul, sum_last
 from jaxalt.numerics.pytree import Array
 
 
@@ -53,7 +54,10 @@ class Outcomes(NamedTuple):
 
 def rotated(basis: Array, scores: Split) -> Split:
     """The scores along the rows of `basis`."""
-    return jax.tree.map(functools.partial(matmul, basis), scores)
+    turned = jax.tree.map(functools.partial(matmul, basis), scores)
+    # XLA would fuse this into a sum over many panels, and repeat it there for every term.
+    has_many_panels = scores.failed.ndim > 2 and scores.failed.shape[-2] > MOST_UNROLLED
+    return lax.optimization_barrier(turned) if has_many_panels else turned
 
 
 # (model, theta, live) -> each outcome's log-likelihood and log exposure, and its probability.
@@ -69,6 +73,8 @@ class OutcomeRule(NamedTuple):
     error: Callable[[Outcomes, Split], Array]
     # (true outcomes, log-likelihoods at a theta, outcomes at that theta) -> their mean's error.
     mean_error: Callable[[Outcomes, Split, Outcomes], Array]
+    # outcomes -> the mean square of the relative error in a failure's score, if that is estimated.
+    score_noise: Callable[[Outcomes], Array] | None = None
 
 
 def scores_of(

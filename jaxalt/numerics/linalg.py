@@ -14,7 +14,7 @@ from jax import lax
 from jaxalt.numerics.pytree import Array
 
 # Up to this many terms, XLA vectorises a sum better if it is written out.
-_MOST_UNROLLED = 8
+MOST_UNROLLED = 8
 _MOST_FUSED = 16
 
 PivotRule = Callable[[Array, Array, Array], Array]
@@ -25,14 +25,14 @@ def matmul(a: Array, b: Array) -> Array:
     if len(b) > _MOST_FUSED:
         return jnp.tensordot(a, b, 1)
     a = a.reshape(a.shape + (1,) * (b.ndim - 1))
-    if b.ndim > 2 and len(b) <= _MOST_UNROLLED:
+    if b.ndim > 2 and len(b) <= MOST_UNROLLED:
         return sum((a[:, k] * b[k][None] for k in range(1, len(b))), a[:, 0] * b[0][None])
     return jnp.sum(a * b[None], axis=1)
 
 
 def sum_last(terms: Array, axes: int) -> Array:
     """The sum over some last axes."""
-    if axes == 2 and terms.shape[-2] <= _MOST_UNROLLED:
+    if axes == 2 and terms.shape[-2] <= MOST_UNROLLED:
         terms = functools.reduce(jnp.add, jnp.unstack(terms, axis=-2))
         axes = 1
     return jnp.sum(terms, axis=tuple(range(-axes, 0)))

@@ -30,9 +30,10 @@ from jaxalt.numerics.status import Status
 # The error estimate of a fixed mesh is multiplied by a + b / (least pivot). These (a, b) were set
 # on random ramps, against the refined mesh. `make accuracy` counts what they still miss.
 _ERROR_INFLATION = {COARSE: (4.0, 1e-5), FIXED: (1.0, 1e-12)}
-# Under this least pivot, what sets the plan apart from a singular one may lie in a tail so far
-# out that a fixed mesh has no nodes there, and so sees no error.
+# Under this least pivot, noise in the scores can pass for information. A fixed mesh is trusted
+# there only if it estimates that noise.
 _LEAST_TRUSTED_PIVOT = 1e-12
+_NOISE_MARGIN = 2.0
 _ROUNDING = 4e-16  # relative, of an element of a Hessian
 RIDGE = 1e-14  # lets a singular matrix be whitened, so that it can be recognised afterwards
 
@@ -132,6 +133,15 @@ class ScoreForm(Form):
         )
         return lax.stop_gradient(sum(errors))
 
+    def score_noise(self) -> Array | None:
+        """The relative error in the scores, as a root mean square, if every rule estimates it."""
+        squares = [
+            g._replace(share=1.0).total(g.rule.score_noise(constant(g.outcomes)))
+            for g in self.groups
+            if g.rule.score_noise
+        ]
+        return jnp.sqrt(sum(squares)) if len(squares) == len(self.groups) else None
+
 
 def _in_basis(basis: Array, matrix: Array) -> Array:
     """basis·matrix·basisᵀ, for a symmetric matrix."""
@@ -202,6 +212,30 @@ def with_form(
     return enter(stacks, [each for group in singles for each in scored(group)])
 
 
+def _with_margins(
+    form: ScoreForm,
+    resolution: int,
+    estimate: Array,
+    least_pivot: Array,
+    whitened_pivots: Array,
+    singular: Array,
+    is_finite: Array,
+) -> Array:
+    """The error of a fixed mesh, whose own `estimate` is too hopeful for a nearly singular plan."""
+    base, near_singular = _ERROR_INFLATION[resolution]
+    inflation = jnp.where(singular, 1.0, base + near_singular / jnp.abs(least_pivot))
+    error = jnp.where(is_finite, estimate * inflation, jnp.inf)
+    noise = form.score_noise()
+    if noise is None:
+        is_doubtful = ~singular & (least_pivot < _LEAST_TRUSTED_PIVOT)
+    else:
+        # Noise counts against the score in the weakest direction, which is the root of its pivot.
+        # The second elimination corrects the rounding of the first.
+        pivot = jnp.maximum(least_pivot, RIDGE) * jnp.min(whitened_pivots)
+        is_doubtful = ~singular & ~(_NOISE_MARGIN * noise <= ACCURACY * jnp.sqrt(pivot))
+    return jnp.where(is_doubtful, jnp.maximum(error, 2 * ACCURACY), error)
+
+
 def status_of(valid: Array, singular: Array, error: Array) -> Array:
     """The first that applies of INVALID, SINGULAR and INACCURATE, or else OK."""
     status = jnp.where(error <= ACCURACY, Status.OK, Status.INACCURATE)
@@ -242,13 +276,10 @@ class Information:
         is_finite = jnp.all(jnp.isfinite(whitened))
         if resolution < ADAPTIVE and isinstance(form, ScoreForm):
             # The fixed mesh may have missed the failures, or met an open end: let a finer one say.
-            # Its estimate is also too hopeful for a plan that is nearly singular.
             estimate = error
-            base, near_singular = _ERROR_INFLATION[resolution]
-            inflation = jnp.where(singular, 1.0, base + near_singular / jnp.abs(least_pivot))
-            error = jnp.where(is_finite, error * inflation, jnp.inf)
-            is_doubtful = ~singular & (least_pivot < _LEAST_TRUSTED_PIVOT)
-            error = jnp.where(is_doubtful, jnp.maximum(error, 2 * ACCURACY), error)
+            error = _with_margins(
+                form, resolution, estimate, least_pivot, pivots, singular, is_finite
+            )
             if all(g.inspect is not None and are_flat(g.stress) for g in plan.groups):
                 # With every interval listed there is no quadrature, so nothing could be finer.
                 error = jnp.where(estimate == 0, 0.0, error)

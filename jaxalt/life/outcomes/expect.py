@@ -52,7 +52,7 @@ def group_rule(
         last = outcomes.probability.survived * (1 + jnp.abs(loglik.survived))
         return found.mean_error(outcomes, loglik, probed) + truncation_error(group, last)
 
-    rule = OutcomeRule(found.evaluate, error, mean_error)
+    rule = found._replace(error=error, mean_error=mean_error)
     if core.is_limited or fitted.is_limited:
         return _with_immune_units(rule, core, theta, group)
     return rule
@@ -88,7 +88,7 @@ def _with_immune_units(
     def mean_error(_: Outcomes, loglik: Split, probed: Outcomes) -> Array:
         return rule.mean_error(constant(susceptible), loglik, probed)
 
-    return OutcomeRule(evaluate, error, mean_error)
+    return OutcomeRule(evaluate, error, mean_error, rule.score_noise)
 
 
 def mean_loglik(rule: OutcomeRule, model: Any, theta: Array, truth: Array) -> tuple[Array, Array]:

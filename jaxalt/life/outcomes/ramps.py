@@ -106,6 +106,15 @@ def _mean_errors(
     return measure(probability.failed * loglik.failed) + carried + 1e3 * dropped
 
 
+def _score_noise(outcomes: Outcomes) -> Array:
+    """The exposure at a node is interpolated, and so is less exact than its panel's total."""
+    gain, total, _ = outcomes.detail
+    rough_exposure = preceding(total, 0.0)[:, None] + jnp.cumsum(gain, axis=1) - gain / 2
+    relative = PANEL_RULE.roughness(gain)[:, None] / (rough_exposure + LEAST_EXPOSURE)
+    chance = outcomes.probability.failed
+    return jnp.sum(chance * jnp.minimum(relative, 1.0) ** 2) / (jnp.sum(chance) + 1e-300)
+
+
 def _refined(
     core: LifeCore, theta: Array, pieces: Pieces, resolution: int, probe: Array | None
 ) -> Evaluate:
@@ -168,4 +177,5 @@ def ramp_rule(
 
     if resolution >= ADAPTIVE:
         return OutcomeRule(_refined(truth, theta, pieces, resolution, probe), error, mean_error)
-    return OutcomeRule(_unrefined(pieces, resolution), error, mean_error)
+    noise = None if resolution == COARSE else _score_noise
+    return OutcomeRule(_unrefined(pieces, resolution), error, mean_error, noise)
