@@ -101,7 +101,7 @@ from .model.quantities import (
     Quantile as Quantile,
 )
 from .model.space import ParameterSpace as ParameterSpace
-from .numerics.cache import use_cache as use_cache
+from .numerics.compiling.cache import use_cache as use_cache
 from .numerics.status import Status as Status
 from .report import plot as plot
 from .report.pages import write_report as write_report

@@ -5,7 +5,7 @@ import sys
 
 import jax
 
-from jaxalt.numerics import compile as kernel
+from jaxalt.numerics.compiling import kernel
 
 _events = []
 jax.monitoring.register_event_duration_secs_listener(lambda name, *_, **__: _events.append(name))

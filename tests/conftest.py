@@ -8,7 +8,8 @@ import jax
 import pytest
 from hypothesis import settings
 
-from jaxalt.numerics import batching, code_memory
+from jaxalt.numerics import batching
+from jaxalt.numerics.compiling import code_memory
 from tests.reference import SHARED
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)

@@ -11,7 +11,7 @@ from jaxalt.analysis.fitted import Fitted
 from jaxalt.experiment.data import Data
 from jaxalt.model.base import AbstractModel
 from jaxalt.model.quantities import Quantity
-from jaxalt.numerics.compile import kernel
+from jaxalt.numerics.compiling.kernel import kernel
 from jaxalt.numerics.pytree import Array
 
 

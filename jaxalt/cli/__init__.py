@@ -12,7 +12,7 @@ from jaxalt.cli.output import Output
 from jaxalt.cli.streams import OutputError, write_message, write_result
 from jaxalt.errors import EstimationError, InputError
 from jaxalt.interrupt import INTERRUPTED
-from jaxalt.numerics import cache
+from jaxalt.numerics.compiling import cache
 from jaxalt.version import __version__
 
 # Exit statuses.

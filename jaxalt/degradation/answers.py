@@ -24,7 +24,7 @@ from jaxalt.life.use.exposure import location
 from jaxalt.model.base import AbstractModel, Theta
 from jaxalt.model.matching.stresses import check_use
 from jaxalt.model.quantities import Quantity, value_of
-from jaxalt.numerics.compile import kernel
+from jaxalt.numerics.compiling.kernel import kernel
 from jaxalt.numerics.pytree import Array, constant, pytree, replace, static
 from jaxalt.numerics.solvers.roots import polish, solve_increasing
 from jaxalt.numerics.status import nan_unless

@@ -16,7 +16,7 @@ from jaxalt.exposure.spans import Reading, Spans
 from jaxalt.life.cores.base import LifeCore
 from jaxalt.life.fitting.observed import Observed
 from jaxalt.life.fitting.prepare import build
-from jaxalt.numerics.compile import kernel
+from jaxalt.numerics.compiling.kernel import kernel
 from jaxalt.numerics.pytree import Array, constant, pytree
 
 # An exposure this far below the last, in its log, need not be resolved to its own size.

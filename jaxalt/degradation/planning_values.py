@@ -14,7 +14,7 @@ from jaxalt.formulas.formula import Formula
 from jaxalt.life.planning_values import solve_formula
 from jaxalt.model.base import Theta
 from jaxalt.model.plans.match import bind_levels
-from jaxalt.numerics.compile import kernel
+from jaxalt.numerics.compiling.kernel import kernel
 from jaxalt.numerics.pytree import Array, to_host
 
 

@@ -22,7 +22,7 @@ from jaxalt.model.quantities import Quantity
 from jaxalt.model.repeats import Simulator, refit
 from jaxalt.model.resolution import ACCURACY, resolutions
 from jaxalt.numerics import batching
-from jaxalt.numerics.compile import is_outermost, kernel
+from jaxalt.numerics.compiling.kernel import is_outermost, kernel
 from jaxalt.numerics.pytree import Array, is_concrete, namespace, pytree, replace, static, to_host
 from jaxalt.numerics.status import Status, nan_unless
 from jaxalt.progress import progress

@@ -13,7 +13,7 @@ from jaxalt.experiment.plan import Group, Plan
 from jaxalt.experiment.stress import Ramp, Steps
 from jaxalt.life.model import Model
 from jaxalt.model.quantities import Quantile
-from jaxalt.numerics.cache import use_cache
+from jaxalt.numerics.compiling.cache import use_cache
 
 _HOURS_A_YEAR = 8766
 _SIGMA = 0.5

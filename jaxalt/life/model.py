@@ -24,7 +24,7 @@ from jaxalt.model.laws.built_in import LAWS
 from jaxalt.model.laws.law import Law
 from jaxalt.model.laws.verify import verified
 from jaxalt.model.quantities import Quantity
-from jaxalt.numerics.compile import kernel
+from jaxalt.numerics.compiling.kernel import kernel
 from jaxalt.numerics.pytree import Array, pytree, replace
 
 DAMAGES = {"exposure": "cumulative exposure", "hazard": "the tampered failure rate"}

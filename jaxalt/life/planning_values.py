@@ -15,7 +15,7 @@ from jaxalt.life.model import Model, location_scale
 from jaxalt.model.base import AbstractModel
 from jaxalt.model.matching.stresses import check_use, pick
 from jaxalt.model.plans.match import bind_levels
-from jaxalt.numerics.compile import kernel
+from jaxalt.numerics.compiling.kernel import kernel
 from jaxalt.numerics.pytree import Array, is_concrete, namespace, to_host
 
 

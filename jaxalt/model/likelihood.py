@@ -10,7 +10,7 @@ from jax import lax
 from jaxalt.errors import InputError
 from jaxalt.model.coordinates import Coordinates, Estimate, maximise_from
 from jaxalt.model.space import ParameterSpace
-from jaxalt.numerics.compile import kernel
+from jaxalt.numerics.compiling.kernel import kernel
 from jaxalt.numerics.linalg import whiten_indefinite
 from jaxalt.numerics.pytree import Array, pytree
 from jaxalt.numerics.solvers import newton

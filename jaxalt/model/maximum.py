@@ -11,7 +11,7 @@ import numpy as np
 from jaxalt.model.coordinates import Coordinates, Estimate
 from jaxalt.model.likelihood import Likelihood, loglik_at
 from jaxalt.model.space import ParameterSpace
-from jaxalt.numerics.compile import kernel
+from jaxalt.numerics.compiling.kernel import kernel
 from jaxalt.numerics.linalg import invert
 from jaxalt.numerics.pytree import Array, constant, is_concrete, replace, select, to_host
 from jaxalt.numerics.solvers import implicit, newton

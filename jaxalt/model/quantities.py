@@ -16,7 +16,7 @@ from jaxalt.model.laws.law import Law
 from jaxalt.model.lifetime import Lifetime
 from jaxalt.model.matching.stresses import check_use
 from jaxalt.numerics.closure import Closure
-from jaxalt.numerics.compile import kernel
+from jaxalt.numerics.compiling.kernel import kernel
 from jaxalt.numerics.logspace import log1mexp
 from jaxalt.numerics.pytree import Array, assign, namespace, pytree, replace, static
 

@@ -18,8 +18,8 @@ import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from jaxalt.errors import InputError
-from jaxalt.numerics.cache import off_across_processes
-from jaxalt.numerics.compile import jit
+from jaxalt.numerics.compiling.cache import off_across_processes
+from jaxalt.numerics.compiling.kernel import jit
 
 # function(shared, one element) -> a tree of arrays
 Function = Callable[[Any, Any], Any]

@@ -12,7 +12,7 @@ import jax
 import jax.numpy as jnp
 
 from jaxalt.errors import InputError
-from jaxalt.numerics.compile import require_x64
+from jaxalt.numerics.compiling.kernel import require_x64
 from jaxalt.numerics.jax_internals import Program
 from jaxalt.numerics.pytree import Array, pytree, static
 

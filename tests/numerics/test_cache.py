@@ -9,9 +9,9 @@ import jax.numpy as jnp
 import pytest
 
 import jaxalt as ja
-from jaxalt.numerics import cache, fingerprint
 from jaxalt.numerics.closure import Closure
-from jaxalt.numerics.fingerprint import Fingerprint, NoFingerprint
+from jaxalt.numerics.compiling import cache, fingerprint
+from jaxalt.numerics.compiling.fingerprint import Fingerprint, NoFingerprint
 
 SCRIPT = """
 import sys

@@ -3,8 +3,8 @@ import sys
 import numpy as np
 import pytest
 
-from jaxalt.numerics import code_memory
-from jaxalt.numerics.compile import jit
+from jaxalt.numerics.compiling import code_memory
+from jaxalt.numerics.compiling.kernel import jit
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux shows its mappings")

@@ -8,8 +8,9 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from jaxalt.numerics import compile as kernel, jax_internals
+from jaxalt.numerics import jax_internals
 from jaxalt.numerics.closure import Closure
+from jaxalt.numerics.compiling import kernel
 from jaxalt.numerics.pytree import digest, is_concrete
 
 
@@ -108,7 +109,8 @@ def test_tracers_are_told_from_values():
 
 def test_this_version_of_xla_knows_every_option_that_is_chosen_for_it():
     script = """
-from jaxalt.numerics import compile as kernel, jax_internals
+from jaxalt.numerics import jax_internals
+from jaxalt.numerics.compiling import kernel
 chosen = dict(jax_internals.CPU_OPTIONS)
 assert kernel.jit(lambda x: x + 1)(1.0) == 2 and jax_internals.CPU_OPTIONS == chosen
 """

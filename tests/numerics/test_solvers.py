@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import jaxalt as ja
-from jaxalt.numerics import compile as kernel
+from jaxalt.numerics.compiling import kernel
 from jaxalt.numerics.linalg import invert
 from jaxalt.numerics.logspace import log_running_totals
 from jaxalt.numerics.solvers import implicit, newton

@@ -18,7 +18,7 @@ from jaxalt.errors import EstimationError
 from jaxalt.model.base import AbstractModel
 from jaxalt.model.coordinates import Coordinates, Estimate, maximise_from
 from jaxalt.model.quantities import Quantity
-from jaxalt.numerics.compile import kernel
+from jaxalt.numerics.compiling.kernel import kernel
 from jaxalt.numerics.pytree import Array, to_host
 from jaxalt.numerics.status import Status
 

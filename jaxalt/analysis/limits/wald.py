@@ -13,7 +13,7 @@ from jaxalt.arguments import probability
 from jaxalt.display import Displayed, Table, plain
 from jaxalt.errors import unknown
 from jaxalt.model.quantities import Quantity
-from jaxalt.numerics.compile import kernel
+from jaxalt.numerics.compiling.kernel import kernel
 from jaxalt.numerics.pytree import Array, host_only, namespace, pytree, static
 
 METHODS = {"wald": "Wald", "lr": "likelihood-ratio", "bootstrap": "bootstrap"}

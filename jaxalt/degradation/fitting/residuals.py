@@ -9,7 +9,7 @@ from jaxalt.degradation.kinds.process import Process
 from jaxalt.degradation.kinds.repeated import Repeated, Sums
 from jaxalt.display import Table
 from jaxalt.experiment.measurements import Measurements
-from jaxalt.numerics.compile import kernel
+from jaxalt.numerics.compiling.kernel import kernel
 from jaxalt.numerics.pytree import Array, to_host
 
 

@@ -7,7 +7,7 @@ from jaxalt.degradation.core import DegradationCore
 from jaxalt.degradation.kinds.base import Readings
 from jaxalt.degradation.kinds.process import increments
 from jaxalt.degradation.path import PowerPath
-from jaxalt.numerics.compile import kernel
+from jaxalt.numerics.compiling.kernel import kernel
 from jaxalt.numerics.pytree import Array
 
 # The powers to start from in turn, each with how many sds the start lies before the mean reading.

@@ -15,7 +15,7 @@ from jaxalt.model.base import AbstractModel
 from jaxalt.model.plans.match import match
 from jaxalt.model.plans.timing import at_expected_times
 from jaxalt.model.resolution import ADAPTIVE
-from jaxalt.numerics.compile import kernel
+from jaxalt.numerics.compiling.kernel import kernel
 from jaxalt.numerics.pytree import Array, assign, pytree
 from jaxalt.numerics.status import Status
 

@@ -12,7 +12,7 @@ from jaxalt.experiment.plan import Plan, earlier_information
 from jaxalt.model.base import AbstractModel
 from jaxalt.model.plans.match import check_plan, match
 from jaxalt.model.resolution import ACCURACY, FINEST, first_accurate
-from jaxalt.numerics.compile import kernel
+from jaxalt.numerics.compiling.kernel import kernel
 from jaxalt.numerics.pytree import Array, is_concrete, pytree
 from jaxalt.numerics.status import Status, nan_unless
 

@@ -22,7 +22,7 @@ from jaxalt.model.plans.timing import (
     with_expected_times,
 )
 from jaxalt.model.quantities import as_time
-from jaxalt.numerics.compile import kernel
+from jaxalt.numerics.compiling.kernel import kernel
 from jaxalt.numerics.pytree import Array, replace, to_host
 
 

@@ -26,7 +26,7 @@ from jaxalt.model.plans.match import check_plan, match
 from jaxalt.model.plans.timing import as_timed
 from jaxalt.model.quantities import Function, Quantity
 from jaxalt.model.resolution import first_accurate
-from jaxalt.numerics.compile import kernel
+from jaxalt.numerics.compiling.kernel import kernel
 from jaxalt.numerics.linalg import invert, matmul
 from jaxalt.numerics.pytree import (
     Array,

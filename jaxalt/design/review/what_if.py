@@ -20,7 +20,7 @@ from jaxalt.display import Table, brief, per_cent, reworded, show
 from jaxalt.errors import InputError, unknown
 from jaxalt.experiment.plan import Plan
 from jaxalt.model.base import AbstractModel
-from jaxalt.numerics.compile import kernel
+from jaxalt.numerics.compiling.kernel import kernel
 from jaxalt.numerics.pytree import Array, replace
 
 _MOST_POINTS = 100_000

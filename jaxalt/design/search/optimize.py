@@ -20,7 +20,7 @@ from jaxalt.experiment.plan import Plan
 from jaxalt.model.base import AbstractModel
 from jaxalt.model.plans.match import check_plan
 from jaxalt.model.resolution import ADAPTIVE, COARSE, FIXED, LADDER, resolutions
-from jaxalt.numerics.compile import is_outermost, kernel
+from jaxalt.numerics.compiling.kernel import is_outermost, kernel
 from jaxalt.numerics.pytree import Array, constant, is_concrete, pytree, replace, static, to_host
 from jaxalt.numerics.solvers.local_search import FEASIBLE
 from jaxalt.numerics.status import Status

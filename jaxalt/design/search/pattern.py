@@ -17,7 +17,7 @@ from jaxalt.model.base import AbstractModel, expect_model
 from jaxalt.model.plans.match import bind_levels, match
 from jaxalt.model.resolution import ADAPTIVE, COARSE, FIXED
 from jaxalt.numerics.closure import Closure
-from jaxalt.numerics.compile import is_outermost
+from jaxalt.numerics.compiling.kernel import is_outermost
 from jaxalt.numerics.pytree import Array
 
 

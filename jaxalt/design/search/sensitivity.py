@@ -17,7 +17,7 @@ from jaxalt.design.search.solve import Solution, answer
 from jaxalt.display import Displayed, Table, brief, plain, reworded
 from jaxalt.errors import EstimationError, InputError
 from jaxalt.numerics.closure import Closure
-from jaxalt.numerics.compile import kernel
+from jaxalt.numerics.compiling.kernel import kernel
 from jaxalt.numerics.pytree import Array, is_concrete, replace, to_host
 
 _MOST_PLAN_NUMBERS = 24

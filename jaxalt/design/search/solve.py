@@ -10,11 +10,12 @@ import numpy as np
 from jaxalt.design.search.problem import Problem
 from jaxalt.design.search.starts import Starts
 from jaxalt.experiment.plan import Plan
-from jaxalt.numerics.compile import kernel
+from jaxalt.numerics.compiling.kernel import kernel
 from jaxalt.numerics.pytree import Array, constant, is_concrete, pytree, replace, to_host
 from jaxalt.numerics.solvers import implicit
-from jaxalt.numerics.solvers.global_search import Effort, expand, optimality, search
+from jaxalt.numerics.solvers.global_search import optimality, search
 from jaxalt.numerics.solvers.local_search import FEASIBLE
+from jaxalt.numerics.solvers.search_round import Effort, expand
 from jaxalt.numerics.status import Status, nan_unless
 
 

@@ -24,7 +24,7 @@ from jaxalt.model.plans.match import check_plan
 from jaxalt.model.resolution import LADDER, resolutions
 from jaxalt.numerics import batching
 from jaxalt.numerics.closure import Closure
-from jaxalt.numerics.compile import is_outermost
+from jaxalt.numerics.compiling.kernel import is_outermost
 from jaxalt.numerics.pytree import Array, digest, pytree, replace, static
 from jaxalt.numerics.status import Status
 from jaxalt.progress import progress

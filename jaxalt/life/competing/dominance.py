@@ -10,7 +10,7 @@ from jaxalt.errors import warn
 from jaxalt.experiment.use import At
 from jaxalt.life.competing.observed import ObservedModes
 from jaxalt.model.quantities import as_time
-from jaxalt.numerics.compile import kernel
+from jaxalt.numerics.compiling.kernel import kernel
 from jaxalt.numerics.pytree import Array, to_host
 
 # Modes are compared at the time by which this share of the units that can fail has done so.

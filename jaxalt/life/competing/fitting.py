@@ -17,7 +17,7 @@ from jaxalt.life.fitting.observed import Observed
 from jaxalt.life.fitting.residuals import table_of_residuals
 from jaxalt.model.coordinates import Coordinates, Estimate
 from jaxalt.model.maximum import confirmed_estimate, describe_runaway, maximum_likelihood
-from jaxalt.numerics.compile import kernel
+from jaxalt.numerics.compiling.kernel import kernel
 from jaxalt.numerics.pytree import Array, constant, namespace, replace, to_host
 from jaxalt.numerics.status import Status
 

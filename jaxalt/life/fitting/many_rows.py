@@ -16,7 +16,7 @@ from jaxalt.life.fitting.observed import Observed
 from jaxalt.life.fitting.prepare import build, is_valid
 from jaxalt.model.coordinates import Coordinates, Estimate
 from jaxalt.numerics import batching
-from jaxalt.numerics.compile import kernel
+from jaxalt.numerics.compiling.kernel import kernel
 from jaxalt.numerics.pytree import Array, replace, to_host
 from jaxalt.numerics.solvers import newton
 from jaxalt.numerics.status import Status

@@ -13,7 +13,7 @@ from jaxalt.model.laws.shaped import has_integrated_tails
 from jaxalt.model.likelihood import loglik_at
 from jaxalt.model.maximum import confirmed_estimate, confirmed_loglik, maximum_likelihood
 from jaxalt.numerics.batching import bucket
-from jaxalt.numerics.compile import is_outermost
+from jaxalt.numerics.compiling.kernel import is_outermost
 from jaxalt.numerics.pytree import Array, is_concrete, replace, to_host
 from jaxalt.numerics.status import Status
 

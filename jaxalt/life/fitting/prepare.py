@@ -11,7 +11,7 @@ from jaxalt.exposure.spans import Reading, SteadyReading, VaryingReading
 from jaxalt.life.cores.base import LifeCore
 from jaxalt.life.fitting.observed import Observed, observe
 from jaxalt.life.fitting.sample import Marked, Rows, Sample
-from jaxalt.numerics.compile import kernel
+from jaxalt.numerics.compiling.kernel import kernel
 from jaxalt.numerics.pytree import Array
 
 # An interval this narrow, relative to its end, is the density at its middle times its width, to

@@ -17,7 +17,7 @@ from jaxalt.model.laws.law import on_scale_of
 from jaxalt.model.likelihood import Likelihood
 from jaxalt.model.repeats import Repeats, Resampling
 from jaxalt.numerics.batching import bucket
-from jaxalt.numerics.compile import kernel
+from jaxalt.numerics.compiling.kernel import kernel
 from jaxalt.numerics.pytree import Array, pytree, replace
 from jaxalt.numerics.solvers.roots import solve_increasing
 

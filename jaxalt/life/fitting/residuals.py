@@ -12,7 +12,7 @@ from jaxalt.life.cores.location_scale import Tampered
 from jaxalt.life.fitting.observed import Observed
 from jaxalt.life.fitting.prepare import build
 from jaxalt.model.laws.law import on_scale_of
-from jaxalt.numerics.compile import kernel
+from jaxalt.numerics.compiling.kernel import kernel
 from jaxalt.numerics.pytree import Array, to_host
 
 

@@ -17,7 +17,7 @@ from jaxalt.experiment.conditions import Conditions, varying
 from jaxalt.life.cores.base import LifeCore
 from jaxalt.model.best_path import BestPath, BestPathFinder
 from jaxalt.model.matching.stresses import pick
-from jaxalt.numerics.compile import kernel
+from jaxalt.numerics.compiling.kernel import kernel
 from jaxalt.numerics.pytree import Array, to_host
 from jaxalt.numerics.quadrature import gauss
 

@@ -11,7 +11,7 @@ from jaxalt.display import Table
 from jaxalt.errors import InputError
 from jaxalt.model.laws.law import Law
 from jaxalt.numerics.closure import Closure
-from jaxalt.numerics.compile import kernel
+from jaxalt.numerics.compiling.kernel import kernel
 from jaxalt.numerics.pytree import Array, to_host
 
 _TOLERANCE = 1e-6

@@ -14,7 +14,7 @@ from jaxalt.arguments import floats
 from jaxalt.errors import InputError
 from jaxalt.model.space import ParameterSpace
 from jaxalt.numerics.closure import Closure
-from jaxalt.numerics.compile import kernel
+from jaxalt.numerics.compiling.kernel import kernel
 from jaxalt.numerics.jax_internals import is_zero_tangent
 from jaxalt.numerics.pytree import (
     Array,

@@ -8,7 +8,7 @@ from jaxalt.errors import InputError, warn
 from jaxalt.model.laws.built_in import BuiltInLaw
 from jaxalt.model.laws.law import Law
 from jaxalt.model.laws.shaped import SHAPED_LAWS
-from jaxalt.numerics.compile import kernel
+from jaxalt.numerics.compiling.kernel import kernel
 from jaxalt.numerics.pytree import (
     Array,
     constant,

@@ -14,7 +14,7 @@ from jax import lax
 from jaxalt.experiment.conditions import Conditions
 from jaxalt.experiment.plan import Group, Plan, follows_failures, is_timed, last_moment, triggered
 from jaxalt.model.base import AbstractModel
-from jaxalt.numerics.compile import kernel
+from jaxalt.numerics.compiling.kernel import kernel
 from jaxalt.numerics.pytree import Array, replace, to_host
 
 # (stresses, shares of the group) -> when so many have failed; infinite if they never do.

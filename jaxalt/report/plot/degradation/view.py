@@ -20,7 +20,7 @@ from jaxalt.life.fitting.observed import data_cells, observe
 from jaxalt.model.base import Theta
 from jaxalt.model.matching.columns import source
 from jaxalt.model.quantities import Quantity
-from jaxalt.numerics.compile import kernel
+from jaxalt.numerics.compiling.kernel import kernel
 from jaxalt.numerics.grouping import first_rows
 from jaxalt.numerics.pytree import Array, pytree, replace, to_host
 

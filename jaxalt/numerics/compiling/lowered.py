@@ -17,7 +17,7 @@ import jax
 
 from jaxalt.atomic import write_atomically
 from jaxalt.errors import InputError
-from jaxalt.numerics.fingerprint import Fingerprint, NoFingerprint, source_is_as_imported
+from jaxalt.numerics.compiling.fingerprint import Fingerprint, NoFingerprint, source_is_as_imported
 
 _MOST_BYTES = 50_000_000
 _CHECKSUM = 32  # bytes

@@ -19,7 +19,7 @@ import numpy as np
 from jaxalt.numerics import jax_internals
 from jaxalt.version import IMPORTED_AT, __version__
 
-_PACKAGE = Path(__file__).parents[1]
+_PACKAGE = Path(__file__).parents[2]
 # Their code is covered by the source's hash or by their versions.
 _KNOWN_PACKAGES = ("jaxalt", "jax", "jaxlib", "numpy", "builtins")
 

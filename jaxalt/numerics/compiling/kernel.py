@@ -8,8 +8,9 @@ import jax
 import numpy as np
 
 from jaxalt.errors import InputError
-from jaxalt.numerics import code_memory, jax_internals
-from jaxalt.numerics.cache import folder_in_use
+from jaxalt.numerics import jax_internals
+from jaxalt.numerics.compiling import code_memory
+from jaxalt.numerics.compiling.cache import folder_in_use
 from jaxalt.numerics.pytree import is_concrete
 
 P = ParamSpec("P")
@@ -46,7 +47,7 @@ def jit(function: Callable[P, R], **options: Any) -> Callable[P, R]:
 
     @functools.cache
     def kept() -> Any:
-        from jaxalt.numerics.lowered import KeptKernel
+        from jaxalt.numerics.compiling.lowered import KeptKernel
 
         return KeptKernel(traced, options.get("static_argnames", ()), function)
 

@@ -1,0 +1,1 @@
+"""Compiling kernels, and keeping their programs in memory and on disk."""
