@@ -1,6 +1,5 @@
 """How often a sweep passes a wrong value, on random and often very poor plans."""
 
-import functools
 import warnings
 from collections.abc import Callable
 from typing import Any
@@ -8,6 +7,7 @@ from typing import Any
 import numpy as np
 
 import jaxalt as ja
+from benchmarks import exact_ramp
 from benchmarks.measure import Row
 from benchmarks.problems import POWER_B10, ramp
 
@@ -22,24 +22,32 @@ def _steps(x: dict[str, Any]) -> ja.Plan:
     return ja.Plan(ja.Group({"kv": kv}, end=2400))
 
 
+def _closed_form(law: str, theta: np.ndarray, x: dict[str, np.ndarray]) -> np.ndarray:
+    parts = np.array_split(np.arange(len(theta)), len(theta) // 100)
+    return np.concatenate(
+        [exact_ramp.variances(law, theta[i], x["start"][i], x["rate"][i]) for i in parts]
+    )
+
+
+def _finer_steps(law: str, theta: np.ndarray, x: dict[str, np.ndarray]) -> np.ndarray:
+    return ja.sweep(ja.Model(law, "log(kv)"), theta, _steps, POWER_B10, x, resolution=2)
+
+
 def _against(
-    pattern: Callable[..., ja.Plan], bounds: dict[str, Any], resolution: int, seed: int
+    pattern: Callable[..., ja.Plan],
+    bounds: dict[str, Any],
+    reference: Callable[..., np.ndarray],
+    seed: int,
 ) -> list[Row]:
-    """Each value of a plain sweep, against that at a finer `resolution`."""
+    """Each value of a plain sweep, against that of `reference`."""
     rng, pairs = np.random.default_rng(seed), []
     for law in LAWS:
         x = {name: rng.uniform(*ends, PLANS_A_LAW) for name, ends in bounds.items()}
         x = {name: np.maximum(values, 0.0) for name, values in x.items()}
         power, log_life, log_sigma = rng.uniform([0.5, 3, -2], [20, 8, 1], (PLANS_A_LAW, 3)).T
         theta = np.column_stack([log_life + power * np.log(40), -power, np.exp(log_sigma)])
-        sweep = functools.partial(ja.sweep, ja.Model(law, "log(kv)"))
-        plain = sweep(theta, pattern, POWER_B10, x)
-        fine = sweep(theta, pattern, POWER_B10, x, resolution=resolution)
-        # A plain sweep may itself have come to that resolution, which would prove nothing.
-        again = np.flatnonzero((plain == fine) & np.isfinite(plain) & (plain > USELESS))
-        chosen = {name: values[again] for name, values in x.items()}
-        fine[again] = sweep(theta[again], pattern, POWER_B10, chosen, resolution=resolution + 1)
-        pairs.append([plain, fine])
+        plain = ja.sweep(ja.Model(law, "log(kv)"), theta, pattern, POWER_B10, x)
+        pairs.append([plain, reference(law, theta, x)])
     plain, fine = np.concatenate(pairs, axis=1)
     both = np.isfinite(plain) & np.isfinite(fine)
     error, is_useful = np.abs(plain[both] / fine[both] - 1), fine[both] < USELESS
@@ -56,4 +64,4 @@ def run() -> list[Row]:
     ramps = {"start": (-4, 39), "rate": (0.005, 0.1)}  # a tenth of them start from 0
     steps = {"first": (20, 40), "second": (20, 40), "hold": (50, 1000), "next_hold": (0, 1400)}
     # The ramps' margins of error were set on seed 0.
-    return [*_against(ramp, ramps, 1, seed=1), *_against(_steps, steps, 2, seed=0)]
+    return [*_against(ramp, ramps, _closed_form, 1), *_against(_steps, steps, _finer_steps, 0)]

@@ -73,8 +73,9 @@ class OutcomeRule(NamedTuple):
     error: Callable[[Outcomes, Split], Array]
     # (true outcomes, log-likelihoods at a theta, outcomes at that theta) -> their mean's error.
     mean_error: Callable[[Outcomes, Split, Outcomes], Array]
-    # outcomes -> the mean square of the relative error in a failure's score, if that is estimated.
-    score_noise: Callable[[Outcomes], Array] | None = None
+    # (outcomes, whitened scores, the least pivot that whitened them) -> the share of the
+    # information that may be only noise in the scores. None if that is not estimated.
+    noise: Callable[[Outcomes, Split, Array], Array] | None = None
 
 
 def scores_of(

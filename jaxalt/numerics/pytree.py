@@ -109,7 +109,7 @@ def namespace(*trees: Any) -> Any:
 
 def to_host(tree: T) -> T:
     """The same tree with NumPy leaves. Tracers stay as they are."""
-    return jax.tree.map(lambda leaf: np.asarray(leaf)[()] if is_concrete(leaf) else leaf, tree)
+    return jax.tree.map(lambda leaf: leaf if is_tracer(leaf) else np.asarray(leaf)[()], tree)
 
 
 def select(condition: Array, if_true: T, if_false: T) -> T:

@@ -33,7 +33,6 @@ _ERROR_INFLATION = {COARSE: (4.0, 1e-5), FIXED: (1.0, 1e-12)}
 # Under this least pivot, noise in the scores can pass for information. A fixed mesh is trusted
 # there only if it estimates that noise.
 _LEAST_TRUSTED_PIVOT = 1e-12
-_NOISE_MARGIN = 2.0
 _ROUNDING = 4e-16  # relative, of an element of a Hessian
 RIDGE = 1e-14  # lets a singular matrix be whitened, so that it can be recognised afterwards
 
@@ -133,14 +132,14 @@ class ScoreForm(Form):
         )
         return lax.stop_gradient(sum(errors))
 
-    def score_noise(self) -> Array | None:
-        """The relative error in the scores, as a root mean square, if every rule estimates it."""
-        squares = [
-            g._replace(share=1.0).total(g.rule.score_noise(constant(g.outcomes)))
-            for g in self.groups
-            if g.rule.score_noise
-        ]
-        return jnp.sqrt(sum(squares)) if len(squares) == len(self.groups) else None
+    def noise(self, basis: Array, least_pivot: Array) -> Array:
+        """The share of the information that may be noise, in the groups that estimate it."""
+        shares = (
+            g.total(g.rule.noise(g.outcomes, rotated(basis, g.scores), least_pivot))
+            for g in self._constant()
+            if g.rule.noise
+        )
+        return lax.stop_gradient(sum(shares))
 
 
 def _in_basis(basis: Array, matrix: Array) -> Array:
@@ -217,7 +216,6 @@ def _with_margins(
     resolution: int,
     estimate: Array,
     least_pivot: Array,
-    whitened_pivots: Array,
     singular: Array,
     is_finite: Array,
 ) -> Array:
@@ -225,14 +223,9 @@ def _with_margins(
     base, near_singular = _ERROR_INFLATION[resolution]
     inflation = jnp.where(singular, 1.0, base + near_singular / jnp.abs(least_pivot))
     error = jnp.where(is_finite, estimate * inflation, jnp.inf)
-    noise = form.score_noise()
-    if noise is None:
-        is_doubtful = ~singular & (least_pivot < _LEAST_TRUSTED_PIVOT)
-    else:
-        # Noise counts against the score in the weakest direction, which is the root of its pivot.
-        # The second elimination corrects the rounding of the first.
-        pivot = jnp.maximum(least_pivot, RIDGE) * jnp.min(whitened_pivots)
-        is_doubtful = ~singular & ~(_NOISE_MARGIN * noise <= ACCURACY * jnp.sqrt(pivot))
+    if all(group.rule.noise for group in form.groups):
+        return error
+    is_doubtful = ~singular & (least_pivot < _LEAST_TRUSTED_PIVOT)
     return jnp.where(is_doubtful, jnp.maximum(error, 2 * ACCURACY), error)
 
 
@@ -277,9 +270,7 @@ class Information:
         if resolution < ADAPTIVE and isinstance(form, ScoreForm):
             # The fixed mesh may have missed the failures, or met an open end: let a finer one say.
             estimate = error
-            error = _with_margins(
-                form, resolution, estimate, least_pivot, pivots, singular, is_finite
-            )
+            error = _with_margins(form, resolution, estimate, least_pivot, singular, is_finite)
             if all(g.inspect is not None and are_flat(g.stress) for g in plan.groups):
                 # With every interval listed there is no quadrature, so nothing could be finer.
                 error = jnp.where(estimate == 0, 0.0, error)
@@ -287,6 +278,10 @@ class Information:
             singular &= error <= ACCURACY
         else:
             valid &= is_finite
+        if isinstance(form, ScoreForm) and any(group.rule.noise for group in form.groups):
+            # A pivot under the ridge leaves the whitened information small in its direction.
+            noise = form.noise(basis, jnp.maximum(least_pivot, RIDGE)) / jnp.min(pivots)
+            error += jnp.where(singular | ~is_finite, 0.0, noise)
         status = status_of(valid, singular, error)
         return Information(
             basis=basis,

@@ -88,7 +88,7 @@ def _with_immune_units(
     def mean_error(_: Outcomes, loglik: Split, probed: Outcomes) -> Array:
         return rule.mean_error(constant(susceptible), loglik, probed)
 
-    return OutcomeRule(evaluate, error, mean_error, rule.score_noise)
+    return OutcomeRule(evaluate, error, mean_error, rule.noise)
 
 
 def mean_loglik(rule: OutcomeRule, model: Any, theta: Array, truth: Array) -> tuple[Array, Array]:

@@ -40,6 +40,11 @@ _FIXED_CUTS = (
 _MOST_CUT_PIECES = 48  # the pieces of a spline are short enough as they are
 _TOLERANCE = 1e-8
 _SAFETY = 200.0
+# At most, of an integral up to a node, over the roughness of its panel.
+_RUNNING_ERROR = 0.03
+# Rounding hides a pivot under the first of these. A plan counts as singular only under the second.
+_RIDGE = 1e-13
+_LEAST_PIVOT = 1e-16
 
 
 def _on_nodes(nodes: Nodes) -> Evaluate:
@@ -106,13 +111,19 @@ def _mean_errors(
     return measure(probability.failed * loglik.failed) + carried + 1e3 * dropped
 
 
-def _score_noise(outcomes: Outcomes) -> Array:
-    """The exposure at a node is interpolated, and so is less exact than its panel's total."""
+def _noise(outcomes: Outcomes, scores: Split, least_pivot: Array) -> Array:
+    """Each panel's share of the information that may be only noise in its whitened `scores`.
+
+    The exposure at a node is interpolated, and so is less exact than its panel's total. In a nearly
+    singular plan the square of that error can pass for information. It is smooth at the nodes, so
+    `_errors` does not see it.
+    """
     gain, total, _ = outcomes.detail
-    rough_exposure = preceding(total, 0.0)[:, None] + jnp.cumsum(gain, axis=1) - gain / 2
-    relative = PANEL_RULE.roughness(gain)[:, None] / (rough_exposure + LEAST_EXPOSURE)
+    exposure = preceding(total, 0.0)[:, None] + jnp.cumsum(gain, axis=1) - gain / 2
+    relative = _RUNNING_ERROR * PANEL_RULE.roughness(gain)[:, None] / (exposure + LEAST_EXPOSURE)
     chance = outcomes.probability.failed
-    return jnp.sum(chance * jnp.minimum(relative, 1.0) ** 2) / (jnp.sum(chance) + 1e-300)
+    square = jnp.sum(chance * jnp.minimum(relative, 1.0) ** 2, axis=1) / (jnp.sum(chance) + 1e-300)
+    return jnp.minimum(square / least_pivot, outcomes.leverage(scores).failed.sum(axis=1))
 
 
 def _refined(
@@ -124,10 +135,12 @@ def _refined(
     def excess(mesh: Mesh) -> Array:
         evaluate = _on_nodes(Nodes.on(still, mesh))
         scores, outcomes = scores_of(evaluate, core, theta, None)
-        basis, _ = whiten(outcomes.gram(scores), 1e-13)
-        errors = sum(
-            _errors(core.law_at(theta), outcomes, rotated(basis, scores), PANEL_RULE.roughness)
-        )
+        basis, pivot = whiten(outcomes.gram(scores), _RIDGE)
+        scores = rotated(basis, scores)
+        errors = sum(_errors(core.law_at(theta), outcomes, scores, PANEL_RULE.roughness))
+        # Where the pivot is hidden, the basis may understate any error by this much.
+        hidden = jnp.where(pivot < 10 * _RIDGE, _RIDGE / _LEAST_PIVOT, 1.0)
+        errors += hidden * _noise(outcomes, scores, jnp.maximum(pivot, _RIDGE))
         if probe is not None:
             loglik, _, probed = evaluate(core, probe, outcomes.live)
             size = jnp.maximum(jnp.abs(outcomes.live_mean(loglik)), 1.0)
@@ -175,7 +188,11 @@ def ramp_rule(
         rough = jnp.sum(_mean_errors(outcomes, loglik, probed, PANEL_RULE.error))
         return rough + EDGE_LEVERAGE * missed
 
+    def noise(outcomes: Outcomes, scores: Split, least_pivot: Array) -> Array:
+        return jnp.sum(_noise(outcomes, scores, least_pivot))
+
     if resolution >= ADAPTIVE:
-        return OutcomeRule(_refined(truth, theta, pieces, resolution, probe), error, mean_error)
-    noise = None if resolution == COARSE else _score_noise
-    return OutcomeRule(_unrefined(pieces, resolution), error, mean_error, noise)
+        evaluate = _refined(truth, theta, pieces, resolution, probe)
+    else:
+        evaluate = _unrefined(pieces, resolution)
+    return OutcomeRule(evaluate, error, mean_error, None if resolution == COARSE else noise)

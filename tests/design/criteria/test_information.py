@@ -8,9 +8,10 @@ import numpy as np
 import pytest
 
 import jaxalt as ja
+from benchmarks import exact_ramp
 from tests import independent
 from tests.compiles import assert_reuses_kernels, nothing_compiles
-from tests.problems import B10, DIODE, DIODE_MEAN, DIODE_THETA, POWER, POWER_THETA, one_group
+from tests.problems import B10, DIODE, DIODE_MEAN, DIODE_THETA, POWER, POWER_THETA, one_group, ramp
 from tests.reference import cases, planning_problem
 
 
@@ -102,6 +103,8 @@ def test_a_nearly_singular_ramp_against_forty_digits():
         wanted = float((slope.T * mpmath.lu_solve(matrix, slope))[0])
     found = ja.variance(POWER, POWER_THETA, one_group(ja.Ramp(8, 0.011, cap=40)), B10, resolution=1)
     np.testing.assert_allclose(found, wanted, rtol=1e-7)
+    reference = exact_ramp.variances("weibull", np.array([POWER_THETA]), [8], [0.011])
+    np.testing.assert_allclose(reference, wanted, rtol=1e-9)
 
 
 def test_information_is_the_plain_hessian_of_the_expected_loglik():
@@ -318,3 +321,23 @@ def test_sigma_cannot_follow_a_stress_that_varies():
         ja.information(model, theta, one_group(ja.Steps([30, 40], [900])))
     with pytest.raises(ja.InputError, match="sigma depends on kv, which varies"):
         model.loglik(theta, ja.example("cable"))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("resolution", [None, 1])
+@pytest.mark.parametrize(
+    ("law", "power", "log_life", "log_sigma", "start", "rate"),
+    [
+        ("weibull", 1.637963, 3.917838, -0.442672, 0.0, 0.0392958),
+        ("loglogistic", 15.240557, 3.635053, 0.142995, 1.395556, 0.00520587),
+        ("loglogistic", 17.221196, 6.162240, 0.076805, 3.197283, 0.00777491),
+    ],
+)
+def test_noise_in_the_scores_does_not_pass_for_information(
+    law, power, log_life, log_sigma, start, rate, resolution
+):
+    """Unless a mesh is refined against that noise, these are off by 2e-6 to 6e-5."""
+    theta = np.array([[log_life + power * np.log(40), -power, np.exp(log_sigma)]])
+    x = {"start": np.array([start]), "rate": np.array([rate])}
+    found = ja.sweep(ja.Model(law, "log(kv)"), theta, ramp, B10, x, resolution=resolution)
+    np.testing.assert_allclose(found, exact_ramp.variances(law, theta, **x), rtol=1e-6)
