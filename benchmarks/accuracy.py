@@ -1,5 +1,6 @@
 """How often a sweep passes a wrong value, on random and often very poor plans."""
 
+import itertools
 import warnings
 from collections.abc import Callable
 from typing import Any
@@ -13,8 +14,9 @@ from benchmarks.problems import POWER_B10, ramp
 
 PLANS_A_LAW = 50_000
 LAWS = ("weibull", "lognormal", "loglogistic", "frechet")
-# No test could make use of a plan with a greater variance.
-USELESS = 1e6
+# No test could make use of a plan past the first. Rounding shows past the second, and the outcomes
+# that are left out past the third.
+VARIANCES = (0, 1e6, 1e14, 1e50, np.inf)
 
 
 def _steps(x: dict[str, Any]) -> ja.Plan:
@@ -50,12 +52,13 @@ def _against(
         pairs.append([plain, reference(law, theta, x)])
     plain, fine = np.concatenate(pairs, axis=1)
     both = np.isfinite(plain) & np.isfinite(fine)
-    error, is_useful = np.abs(plain[both] / fine[both] - 1), fine[both] < USELESS
+    error, band = np.abs(plain[both] / fine[both] - 1), np.digitize(fine[both], VARIANCES[1:])
     return [
-        {"pattern": pattern.__name__.strip("_"), "variance": f"{side} {USELESS:g}"}
-        | {"plans": int(mask.sum()), "off by over 1e-6": int(np.sum(error[mask] > 1e-6))}
-        | {"largest error": float(f"{error[mask].max():.1e}")}
-        for side, mask in (("under", is_useful), ("over", ~is_useful))
+        {"pattern": pattern.__name__.strip("_"), "variance": f"{low:g} to {high:g}"}
+        | {"plans": int(np.sum(band == i))}
+        | {"off by over 1e-6": int(np.sum(error[band == i] > 1e-6))}
+        | {"largest error": float(f"{error[band == i].max(initial=0):.1e}")}
+        for i, (low, high) in enumerate(itertools.pairwise(VARIANCES))
     ]
 
 

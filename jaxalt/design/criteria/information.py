@@ -33,6 +33,8 @@ _ERROR_INFLATION = {COARSE: (4.0, 1e-5), FIXED: (1.0, 1e-12)}
 # Under this least pivot, noise in the scores can pass for information. A fixed mesh is trusted
 # there only if it estimates that noise.
 _LEAST_TRUSTED_PIVOT = 1e-12
+# Enough to refuse a value, but not to have a search refine its mesh for a nearly singular plan.
+_MOST_NOISE = 1e-4
 _ROUNDING = 4e-16  # relative, of an element of a Hessian
 RIDGE = 1e-14  # lets a singular matrix be whitened, so that it can be recognised afterwards
 
@@ -263,7 +265,9 @@ class Information:
         error = form.error(basis)
         _, pivots, _ = eliminate(lax.stop_gradient(whitened))
         # What little a singular plan seems to tell is all rounding or quadrature error.
-        singular = ~jnp.all(pivots > 1e-2) | ((error > 1e-3) & (least_pivot < 1e-9))
+        singular = seems_singular = ~jnp.all(pivots > 1e-2) | (
+            (error > 1e-3) & (least_pivot < 1e-9)
+        )
         inverse, logdet = invert(jnp.where(singular, jnp.eye(len(theta)), whitened))
         valid = plan._is_valid() & model.space._contains(theta)
         is_finite = jnp.all(jnp.isfinite(whitened))
@@ -275,13 +279,13 @@ class Information:
                 # With every interval listed there is no quadrature, so nothing could be finer.
                 error = jnp.where(estimate == 0, 0.0, error)
                 valid &= is_finite | (estimate != 0)
-            singular &= error <= ACCURACY
+            singular = seems_singular & (error <= ACCURACY)
         else:
             valid &= is_finite
         if isinstance(form, ScoreForm) and any(group.rule.noise for group in form.groups):
             # A pivot under the ridge leaves the whitened information small in its direction.
             noise = form.noise(basis, jnp.maximum(least_pivot, RIDGE)) / jnp.min(pivots)
-            error += jnp.where(singular | ~is_finite, 0.0, noise)
+            error += jnp.where(seems_singular | ~is_finite, 0.0, jnp.minimum(noise, _MOST_NOISE))
         status = status_of(valid, singular, error)
         return Information(
             basis=basis,

@@ -341,3 +341,12 @@ def test_noise_in_the_scores_does_not_pass_for_information(
     x = {"start": np.array([start]), "rate": np.array([rate])}
     found = ja.sweep(ja.Model(law, "log(kv)"), theta, ramp, B10, x, resolution=resolution)
     np.testing.assert_allclose(found, exact_ramp.variances(law, theta, **x), rtol=1e-6)
+
+
+@pytest.mark.slow
+def test_a_ramp_that_is_singular_to_rounding_gets_no_finite_variance():
+    """Its pivots are all rounding, and so as often negative as positive."""
+    theta = np.array([[51.95, -12.881, 0.21232]] * 40)
+    x = {"start": np.linspace(2, 4.3, 40), "rate": np.full(40, 0.012838)}
+    with pytest.warns(ja.JaxaltWarning, match="40 of 40 points are infinite"):
+        assert np.isinf(ja.sweep(ja.Model("frechet", "log(kv)"), theta, ramp, B10, x)).all()
