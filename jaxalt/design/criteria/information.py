@@ -265,22 +265,23 @@ class Information:
         error = form.error(basis)
         _, pivots, _ = eliminate(lax.stop_gradient(whitened))
         # What little a singular plan seems to tell is all rounding or quadrature error.
-        singular = seems_singular = ~jnp.all(pivots > 1e-2) | (
-            (error > 1e-3) & (least_pivot < 1e-9)
-        )
-        inverse, logdet = invert(jnp.where(singular, jnp.eye(len(theta)), whitened))
+        seems_singular = ~jnp.all(pivots > 1e-2) | ((error > 1e-3) & (least_pivot < 1e-9))
+        inverse, logdet = invert(jnp.where(seems_singular, jnp.eye(len(theta)), whitened))
         valid = plan._is_valid() & model.space._contains(theta)
         is_finite = jnp.all(jnp.isfinite(whitened))
         if resolution < ADAPTIVE and isinstance(form, ScoreForm):
             # The fixed mesh may have missed the failures, or met an open end: let a finer one say.
             estimate = error
-            error = _with_margins(form, resolution, estimate, least_pivot, singular, is_finite)
+            error = _with_margins(
+                form, resolution, estimate, least_pivot, seems_singular, is_finite
+            )
             if all(g.inspect is not None and are_flat(g.stress) for g in plan.groups):
                 # With every interval listed there is no quadrature, so nothing could be finer.
                 error = jnp.where(estimate == 0, 0.0, error)
                 valid &= is_finite | (estimate != 0)
             singular = seems_singular & (error <= ACCURACY)
         else:
+            singular = seems_singular
             valid &= is_finite
         if isinstance(form, ScoreForm) and any(group.rule.noise for group in form.groups):
             # A pivot under the ridge leaves the whitened information small in its direction.
