@@ -144,6 +144,7 @@ def test_the_command_names_an_unknown_paper(capsys):
     assert "Did you mean 'nelson'?" in capsys.readouterr().err
 
 
+@pytest.mark.heavy_search
 @pytest.mark.slow
 def test_bai_kim_lee_figure_1():
     table = figures.bai_kim_lee_figure_1(mean_lives=[200, 450, 1000, 2000])

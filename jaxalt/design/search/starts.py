@@ -66,6 +66,8 @@ def starts_for(problem: Problem, asked: int | None, start: Mapping[str, Any] | N
         return Starts.of(problem, problem.position(start)[None], count)
     if not size:
         return Starts.of(problem, np.zeros((1, 1, 0)), 1)
+    if all(problem.integer):
+        return _on_lattice(problem, count)
     screened = max(2 * count, min(6 * size + 4, _FEWEST_POINTS))
     trials = 0
     if any(problem.integer) or any(varying(g.stress) for g in problem.pattern.shapes.groups):
@@ -73,7 +75,9 @@ def starts_for(problem: Problem, asked: int | None, start: Mapping[str, Any] | N
         trials = min(4 + 4 * size, 24) + count // 2
     lattice = _lattice(problem)
     if any(problem.integer):
-        screened = max(screened, _lattice_points(problem, lattice))
+        screened = max(
+            screened, _FEWEST_POINTS if lattice is None else _POINTS_IN_A_CELL * len(lattice)
+        )
     points = _scatter(problem, MOST_ROUNDS * screened).reshape(MOST_ROUNDS, screened, size)
     if lattice is not None:
         # The best plan of a cell often has most of its stresses at the top, in a narrow basin that
@@ -96,10 +100,19 @@ def _lattice(problem: Problem) -> np.ndarray | None:
     return np.array(list(itertools.product(*(np.linspace(0, 1, length) for length in lengths))))
 
 
-def _lattice_points(problem: Problem, lattice: np.ndarray | None) -> int:
+def _on_lattice(problem: Problem, count: int) -> Starts:
+    """For whole numbers alone, where a trial descent would have nothing to move."""
+    size = len(problem.integer)
+    lattice = _lattice(problem)
     if lattice is None:
-        return _FEWEST_POINTS
-    return len(lattice) * (1 if all(problem.integer) else _POINTS_IN_A_CELL)
+        screened = max(2 * count, min(64 * size, _FEWEST_POINTS))
+        points = _scatter(problem, MOST_ROUNDS * screened).reshape(MOST_ROUNDS, screened, size)
+        return Starts.of(problem, points, count)
+    if count == 1 or len(lattice) < 2 * count:
+        return Starts.of(problem, np.stack([lattice] * MOST_ROUNDS), count)
+    # At least two rounds run, so each takes every other point.
+    halves = np.resize(lattice, (math.ceil(len(lattice) / 2), 2, size)).swapaxes(0, 1)
+    return Starts.of(problem, halves[np.arange(MOST_ROUNDS) % 2], count)
 
 
 def _scatter(problem: Problem, count: int) -> np.ndarray:

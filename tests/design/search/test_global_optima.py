@@ -143,3 +143,16 @@ def test_inspected_steps_need_no_finer_search():
     pattern = ja.patterns.steps(KV, end=1000, **AT_LOOKS)
     best = ja.optimize(POWER, [67.704, -17.013, 0.2655], pattern, B10)
     assert best.confirmed and best._solution.worst_error == 0
+
+
+@pytest.mark.parametrize("starts", [None, 1])
+@pytest.mark.parametrize("lucky", [1, 2, 388, 700, 701])
+def test_whole_numbers_alone_are_all_tried(lucky, starts):
+    """One of them has a far longer test, and nothing near it hints at that."""
+
+    def pattern(x):
+        end = jnp.where(x["k"] == lucky * 1.0, 1000.0, 100 + x["k"] / 100)
+        return ja.Plan(*(ja.Group({"kv": kv}, end=end) for kv in (30, 40)))
+
+    options = {"bounds": {"k": (1, 701)}, "integer": ["k"], "starts": starts}
+    assert ja.optimize(POWER, POWER_THETA, pattern, B10, **options).x["k"] == lucky
