@@ -138,7 +138,7 @@ def _refined(
         basis, pivot = whiten(outcomes.gram(scores), _RIDGE)
         scores = rotated(basis, scores)
         errors = sum(_errors(core.law_at(theta), outcomes, scores, PANEL_RULE.roughness))
-        # Where the pivot is hidden, the basis may understate any error by this much.
+        # Where the pivot is hidden, the basis may understate the noise by this much.
         hidden = jnp.where(pivot < 10 * _RIDGE, _RIDGE / _LEAST_PIVOT, 1.0)
         errors += hidden * _noise(outcomes, scores, jnp.maximum(pivot, _RIDGE))
         if probe is not None:
