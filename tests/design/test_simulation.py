@@ -27,9 +27,10 @@ def test_exponential_estimates_have_their_exact_distribution():
 
 
 def test_tests_without_an_estimate_are_counted():
-    tests = ja.simulate(
-        POWER, POWER_THETA, two_levels({"low": 28, "share": 0.5}), B10, n=40, reps=3000, seed=0
-    )
+    plan = two_levels({"low": 28, "share": 0.5})
+    with pytest.warns(ja.JaxaltWarning, match=r"\d\d% of the simulated tests gave no estimate"):
+        tests = ja.simulate(POWER, POWER_THETA, plan, B10, n=40, reps=3000, seed=0)
+    assert "may flatter the plan" in " ".join(str(tests).split())
     none_at_low = np.exp(-20 * (2400 / np.exp(POWER_THETA[0] - 9 * np.log(28))) ** 2)
     assert tests.no_estimate == pytest.approx(none_at_low, abs=0.03)
     assert np.array_equal(np.isnan(tests.estimates), ~tests.converged)

@@ -60,7 +60,8 @@ class _OverPlanningValues(Wrapped):
 class Average(_OverPlanningValues):
     """The mean of a goal over prior or posterior `draws` of theta, one a row.
 
-    The theta passed with it only picks what summaries are shown for.
+    The theta passed with it only picks what summaries are shown for. `ja.simulate` draws each test
+    at one of the draws.
 
     >>> model, plan = ja.Model("exponential"), ja.Plan(ja.Group({}, end=1.0))
     >>> goal = ja.Average(ja.MeanLife(), [[0.0], [1.0]])

@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 
 from jaxalt.arguments import probability, whole
-from jaxalt.design.criteria.budget import affordable, budget_of
+from jaxalt.design.criteria.budget import WithinBudget, affordable, budget_of
 from jaxalt.design.criteria.efficiency import relative_efficiency
 from jaxalt.design.criteria.evaluate import prepare, variance
 from jaxalt.design.criteria.expected_failures import expected_failures
 from jaxalt.design.criteria.goals import Goal
 from jaxalt.design.criteria.in_words import criterion_in_words
 from jaxalt.design.criteria.misspecification import MeanSquaredError
-from jaxalt.design.criteria.wrapped import innermost
+from jaxalt.design.criteria.wrapped import innermost, layers
 from jaxalt.design.equivalence import Equivalence, equivalence
 from jaxalt.design.review import sheets, what_if
 from jaxalt.design.review.every_test import AgainstEveryTest, against_every_test
@@ -237,6 +237,10 @@ def _simulated(found: Review, reps: int, seed: int) -> Simulation:
     if isinstance(goal, MeanSquaredError):
         assumed = goal.assumed
         goal = goal.quantity
+    # The review has settled the number of units, and its notes say if a budget buys another.
+    for wrapper in reversed(layers(found.goal)[:-1]):
+        if not isinstance(wrapper, WithinBudget):
+            goal = replace(wrapper, goal=goal)
     return simulate(
         found.model,
         found.theta,
