@@ -2,13 +2,18 @@
 
 import contextlib
 import os
+import signal
 import stat
+import threading
+from collections.abc import Iterator
 from pathlib import Path
 
 from jaxalt.errors import InputError
 
 # A draft is the temporary file that is renamed over its target once it is complete.
 _drafts: set[Path] = set()
+# By default these end the process with no `finally` run. Windows has no SIGHUP.
+_ENDING_SIGNALS = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
 
 
 def write_atomically(path: str | os.PathLike[str], content: bytes) -> None:
@@ -21,7 +26,8 @@ def write_atomically(path: str | os.PathLike[str], content: bytes) -> None:
         target = Path(os.path.realpath(path))
         # A link such as /dev/stdout can lead to a file that has no name.
         if old is None or (stat.S_ISREG(old.st_mode) and target.exists()):
-            _replace(target, content, old)
+            with _tidying_if_ended():
+                _replace(target, content, old)
         else:
             Path(path).write_bytes(content)
     except OSError as error:
@@ -33,6 +39,31 @@ def discard_drafts() -> None:
     for draft in list(_drafts):
         with contextlib.suppress(OSError):
             draft.unlink()
+
+
+@contextlib.contextmanager
+def _tidying_if_ended() -> Iterator[None]:
+    """Only for the length of a write, since a handler would wait for any compiled code to return.
+
+    A signal that the program ignores or handles is left alone. Only the main thread may do this.
+    """
+    taken = []
+    if threading.current_thread() is threading.main_thread():
+        taken = [number for number in _ENDING_SIGNALS if signal.getsignal(number) is signal.SIG_DFL]
+    try:
+        for number in taken:
+            signal.signal(number, _tidy_and_end)
+        yield
+    finally:
+        for number in taken:
+            signal.signal(number, signal.SIG_DFL)
+
+
+def _tidy_and_end(number: int, _frame: object) -> None:
+    discard_drafts()
+    signal.signal(number, signal.SIG_DFL)
+    signal.raise_signal(number)
+    os._exit(128 + number)  # a container's first process outlives its own signal
 
 
 def _status(path: str | os.PathLike[str]) -> os.stat_result | None:

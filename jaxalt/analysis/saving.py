@@ -1,13 +1,12 @@
 """Writing a fit as JSON: the model as text, the estimate, and the data that limits need."""
 
 import json
-import os
 from typing import Any
 
 import numpy as np
 
+from jaxalt import guard
 from jaxalt.analysis.fitted import Fitted
-from jaxalt.atomic import write_atomically
 from jaxalt.display import plain
 from jaxalt.errors import InputError
 from jaxalt.experiment.data import Data
@@ -15,20 +14,18 @@ from jaxalt.experiment.measurements import Measurements
 from jaxalt.formulas.relation import Relation
 from jaxalt.model.base import AbstractModel
 from jaxalt.numerics.pytree import is_concrete
+from jaxalt.output_kinds import SAVED_FIT
+from jaxalt.seals import UNSEALED
 from jaxalt.version import __version__
 
 FIT_FORMAT = 1
 FIT_KIND = "fit"
+# As for a table. Parsing takes about ten times as much memory.
+FIT_BYTES = 2**31
 
 
-def checked_path(path: Any) -> str:
-    if not isinstance(path, str | os.PathLike):
-        raise InputError(f"The path must be text or a Path, not {path!r}.")
-    return os.fspath(path)
-
-
-def save_fit(fit: Fitted, path: Any) -> None:
-    path = checked_path(path)
+def save_fit(fit: Fitted, path: Any, overwrite: bool = False) -> None:
+    path = guard.checked_path(path)
     if code := _users_code(fit.model):
         raise InputError(
             f"{fit.model!r} cannot be saved, since {code} is code of your own, and a saved fit "
@@ -40,12 +37,19 @@ def save_fit(fit: Fitted, path: Any) -> None:
         "kind": FIT_KIND,
         "format": FIT_FORMAT,
         "jaxalt": __version__,
+        "sha256": UNSEALED,
         "model": fit.model._description(),
         "levels": fit.model._inputs.levels,
         **{key: getattr(fit, key) for key in ("names", "fixed", "theta", "cov", "loglik")},
         "data": _stored_data(fit.data),
     }
-    write_atomically(path, (_laid_out(plain(content)) + "\n").encode("ascii"))
+    text = (_laid_out(plain(content)) + "\n").encode("ascii")
+    if len(text) > FIT_BYTES:
+        raise InputError(
+            f"With its data this fit takes {len(text):,} bytes; the limit is {FIT_BYTES:,}. "
+            "Read only the columns that the model needs."
+        )
+    guard.write({SAVED_FIT: (path, text)}, overwrite)
 
 
 def _users_code(model: AbstractModel) -> str | None:
@@ -69,6 +73,8 @@ def _stored_data(data: Data | Measurements) -> dict[str, Any]:
     return {key: getattr(data, key) for key in ("source", "time_unit", "notes", *keys)} | {
         "labels": dict(data.labels),
         "profiles": profiles,
+        "stress_units": dict(data._stress_units),
+        "doubts": [doubt._asdict() for doubt in data._doubts],
     }
 
 

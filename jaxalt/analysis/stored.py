@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from jaxalt.errors import InputError
-from jaxalt.experiment.data import Data, Profiles
+from jaxalt.experiment.data import Data, Doubt, Profiles
 from jaxalt.experiment.measurements import Measurements
 
 _KINDS: dict[type, str] = {dict: "an object", list: "a list", str: "text"}
@@ -36,6 +36,11 @@ class Stored:
 
     def part(self, key: str) -> "Stored":
         return Stored(self.get(key, dict), f"{self.place}{key}.")
+
+    def parts(self, key: str) -> list["Stored"]:
+        if not all(isinstance(item, dict) for item in self.get(key, list)):
+            raise self.wrong(key, "a list of objects")
+        return [Stored(item, f"{self.place}{key}.") for item in self.content[key]]
 
     def texts(self, key: str) -> tuple[str, ...]:
         if not all(isinstance(item, str) for item in self.get(key, list)):
@@ -97,7 +102,25 @@ def restored_data(stored: Stored) -> Data:
         notes=stored.texts("notes"),
         source=stored.get("source", str),
         time_unit=stored.get("time_unit", str),
+        _doubts=_doubts(stored),
+        _stress_units=_stress_units(stored),
     )
+
+
+def _doubts(stored: Stored) -> tuple[Doubt, ...]:
+    if not stored.has("doubts"):  # as in the files of release 0.2.0
+        return ()
+    return tuple(
+        Doubt(each.get("message", str), each.texts("unless_used"), each.get("if_used", str))
+        for each in stored.parts("doubts")
+    )
+
+
+def _stress_units(stored: Stored) -> tuple[tuple[str, str], ...]:
+    if not stored.has("stress_units"):  # likewise
+        return ()
+    units = stored.part("stress_units")
+    return tuple((name, units.get(name, str)) for name in units.content)
 
 
 def restored_measurements(stored: Stored) -> Measurements:

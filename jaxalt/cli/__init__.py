@@ -8,6 +8,7 @@ import sys
 from collections.abc import Sequence
 from typing import Any
 
+from jaxalt import guard
 from jaxalt.cli.output import Output
 from jaxalt.cli.streams import OutputError, write_message, write_result
 from jaxalt.errors import EstimationError, InputError
@@ -86,6 +87,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         with (
             Output(arguments.command, arguments.json) as output,
             cache.enabled(not arguments.no_cache),
+            guard.command(getattr(arguments, "overwrite", False)),
         ):
             status: int = arguments.run(arguments, output)
         return status or (OUTPUT_LOST if output.lost_a_warning else 0)

@@ -15,6 +15,7 @@ from jaxalt.cli.questions import (
     use_conditions,
     use_fields,
 )
+from jaxalt.cli.writing import add_report_arguments
 from jaxalt.errors import InputError
 from jaxalt.report.findings import findings
 
@@ -49,7 +50,7 @@ def add_question_arguments(parser: argparse.ArgumentParser) -> None:
         help="rank the laws, damage models or kinds of degradation; test sigma and the relation",
     )
     add_degradation_questions(parser)
-    parser.add_argument("--report", metavar="OUT.html", help="also write a report with plots")
+    add_report_arguments(parser)
 
 
 def read_request(arguments: argparse.Namespace) -> Request:

@@ -1,7 +1,8 @@
 """`jaxalt fit`: fit a model to a file of test data, and estimate life in use."""
 
 import argparse
-import os
+import dataclasses
+from typing import Any
 
 from jaxalt.analysis.fit import fit
 from jaxalt.cli.answering import add_question_arguments, answer, read_request
@@ -9,9 +10,12 @@ from jaxalt.cli.degradation import add_degradation_arguments, read_degradation
 from jaxalt.cli.model import add_model_arguments, add_wider_arguments, read_any_model, read_fixed
 from jaxalt.cli.output import Output
 from jaxalt.cli.reading import add_reading_arguments, read_data
-from jaxalt.errors import EstimationError, InputError
+from jaxalt.cli.writing import check_files
+from jaxalt.errors import EstimationError
+from jaxalt.experiment.data import Doubt
 from jaxalt.files.read import read
 from jaxalt.files.read_measurements import read_measurements
+from jaxalt.output_kinds import REPORT, SAVED_FIT
 
 EXAMPLE = """\
   jaxalt fit cable.csv --profile cable.profile.csv --dist weibull \\
@@ -33,7 +37,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace, output: Output) -> int:
     request = read_request(arguments)
     model = read_degradation(arguments) or read_any_model(arguments)
-    data = read_data(arguments, read_measurements if arguments.degradation else read)
+    check_files(
+        [arguments.file, arguments.profile, arguments.use_profile],
+        {SAVED_FIT: arguments.save, REPORT: arguments.report},
+    )
+    data = _read_keeping_warnings(arguments, output)
     try:
         fitted = fit(model, data, fixed=read_fixed(arguments))
     except EstimationError as error:
@@ -41,15 +49,16 @@ def run(arguments: argparse.Namespace, output: Output) -> int:
             "\n".join([f"{error}", f"Read {data.describe()}.", *data.notes])
         ) from None
     if arguments.save is not None:
-        _refuse_overwriting(
-            arguments.save, arguments.file, arguments.profile, arguments.use_profile
-        )
         fitted.save(arguments.save)
     answer(fitted, request, arguments, output)
     return 0
 
 
-def _refuse_overwriting(target: str, *sources: str | None) -> None:
-    for source in filter(None, sources):
-        if os.path.exists(target) and os.path.exists(source) and os.path.samefile(target, source):
-            raise InputError(f"--save would overwrite {source}. Give another name.")
+def _read_keeping_warnings(arguments: argparse.Namespace, output: Output) -> Any:
+    """The data, with the reader's warnings as doubts that always stand, for a saved fit to give."""
+    earlier = len(output.warnings)
+    data = read_data(arguments, read_measurements if arguments.degradation else read)
+    doubts = tuple(map(Doubt, output.warnings[earlier:]))
+    rows = data.rows if arguments.degradation else data
+    rows = dataclasses.replace(rows, _doubts=doubts + rows._doubts)
+    return dataclasses.replace(data, rows=rows) if arguments.degradation else rows

@@ -6,14 +6,21 @@ import shlex
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from jaxalt import guard
 from jaxalt.cli.model import model_flags
 from jaxalt.cli.output import Output
 from jaxalt.cli.reading import pairs
+from jaxalt.cli.writing import add_report_arguments, check_files
 from jaxalt.design.criteria.wrapped import innermost
 from jaxalt.design.review import Review
+from jaxalt.design.review.sheets import profile_path
 from jaxalt.design.set_points import SetPoints
 from jaxalt.errors import InputError
 from jaxalt.examples import FOLDER
+from jaxalt.experiment.conditions import varying
+from jaxalt.output_kinds import DATA_SHEET, PROFILE, REPORT, SCHEDULE
 from jaxalt.study import Study, read_study
 from jaxalt.study.demonstration import DemonstrationStudy, SizedDemonstration
 
@@ -26,7 +33,7 @@ That study and others to start from are in {FOLDER}"""
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("study", metavar="STUDY.toml", help="the model, the goal and the pattern")
-    parser.add_argument("--report", metavar="OUT.html", help="also write a report with plots")
+    add_report_arguments(parser)
     add = parser.add_argument_group("for the laboratory").add_argument
     add(
         "--set-points",
@@ -85,14 +92,41 @@ def _fit_command(found: Review | SizedDemonstration, files: list[Path]) -> str:
     return shlex.join(words)
 
 
+def _has_varying_stress(study: Study | DemonstrationStudy) -> bool:
+    """Judged before the search, by the plan in the middle of the pattern's bounds."""
+    if isinstance(study, DemonstrationStudy):
+        plan = study.plan
+    elif study.pattern is None:  # the free form
+        return True
+    else:
+        middle = {name: np.mean(ends, axis=0) for name, ends in study.pattern.bounds.items()}
+        plan = study.pattern(middle, study.model, study.theta)
+    return any(varying(group.stress) for group in plan.groups)
+
+
+def _check_profile(study: Study | DemonstrationStudy, sheet: guard.FilePath) -> None:
+    try:
+        guard.check(PROFILE, profile_path(sheet))
+    except InputError:
+        # Asked only now, since building a plan takes time. A steady one writes no profile.
+        if _has_varying_stress(study):
+            raise
+
+
 def run(arguments: argparse.Namespace, output: Output) -> int:
     study = _with_flags(read_study(arguments.study), arguments)
+    schedule = arguments.schedule or study._files.get("schedule")
+    sheet = arguments.data_sheet or study._files.get("data_sheet")
+    # The tables that the study names were noted as they were read.
+    check_files([study.path], {SCHEDULE: schedule, DATA_SHEET: sheet, REPORT: arguments.report})
+    if sheet:
+        _check_profile(study, sheet)
     review = study.run()
     blocks: list[object] = [review.title, review] if review.title else [review]
-    if schedule := arguments.schedule or study._files.get("schedule"):
+    if schedule:
         review.write_schedule(schedule)
         blocks.append(f"The schedule is in {schedule}.")
-    if sheet := arguments.data_sheet or study._files.get("data_sheet"):
+    if sheet:
         command = _fit_command(review, review.write_data_sheet(sheet))
         blocks.append(f"The data sheet is {sheet}. Once it is filled in, run\n  {command}")
     if arguments.report:

@@ -5,7 +5,9 @@ import argparse
 from jaxalt.cli.answering import add_question_arguments, answer, read_request
 from jaxalt.cli.output import Output
 from jaxalt.cli.reading import add_text_arguments
+from jaxalt.cli.writing import check_files
 from jaxalt.families.load_fit import load_fit
+from jaxalt.output_kinds import REPORT
 
 EXAMPLE = """\
   jaxalt fit data.csv --formula "arrhenius_c(temp)" --save fit.json
@@ -20,5 +22,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace, output: Output) -> int:
     request = read_request(arguments)
+    check_files([arguments.file, arguments.use_profile], {REPORT: arguments.report})
     answer(load_fit(arguments.file), request, arguments, output)
     return 0

@@ -2,13 +2,15 @@
 
 import json
 import os
-from pathlib import Path
+import stat
 from typing import Any
 
 import numpy as np
 
+from jaxalt import guard
+from jaxalt.analysis.data_checks import check_data
 from jaxalt.analysis.fit_result import Fit
-from jaxalt.analysis.saving import FIT_FORMAT, FIT_KIND, checked_path
+from jaxalt.analysis.saving import FIT_BYTES, FIT_FORMAT, FIT_KIND
 from jaxalt.analysis.stored import Stored, restored_data, restored_measurements
 from jaxalt.degradation.model import Degradation
 from jaxalt.errors import EstimationError, InputError
@@ -17,22 +19,26 @@ from jaxalt.life.distributions import DISTRIBUTIONS, distribution_name
 from jaxalt.life.model import Model
 from jaxalt.model.base import AbstractModel
 from jaxalt.numerics.status import Status
+from jaxalt.output_kinds import SAVED_FIT
 
 # How closely the saved estimate must agree with its data, in standard errors.
 _AGREEMENT = 1e-4
+_ADVICE = "A saved fit is what fit.save or `jaxalt fit --save` writes."
 
 
 def load_fit(path: str | os.PathLike[str]) -> Fit:
     """The fit that `fit.save` wrote, with every answer and kind of limit.
 
-    The file is JSON, and nothing in it is executed. Its estimate is checked against its data.
+    The file is JSON, and nothing in it is executed. Its estimate is checked against its data, and
+    the warnings of `ja.fit` are given again.
 
     >>> fit = ja.fit(ja.Model("weibull", "arrhenius_c(temp_c)"), ja.example("class_b_insulation"))
     >>> fit.save("insulation.json")
     >>> round(float(ja.load_fit("insulation.json").quantile(0.1, at={"temp_c": 130}).estimate))
     22797
     """
-    name = checked_path(path)
+    name = guard.checked_path(path)
+    guard.note_input(name, SAVED_FIT)
     stored = _opened(name)
     try:
         model = _rebuilt_model(stored.part("model"), stored.part("levels"))
@@ -71,16 +77,32 @@ def _one_mode(description: Stored) -> Model:
     return Model(dist, description.get("formula", str), **options)
 
 
+def _bytes_of(name: str) -> bytes:
+    """The contents of a file or a pipe. One that is too large is refused before it is read."""
+    info = os.stat(name)
+    if stat.S_ISCHR(info.st_mode) or stat.S_ISBLK(info.st_mode):
+        raise InputError(f"{name} is not an ordinary file. {_ADVICE}")
+    if info.st_size <= FIT_BYTES:
+        with open(name, "rb") as file:
+            raw = file.read(info.st_size or FIT_BYTES + 1)
+        if len(raw) <= FIT_BYTES:
+            return raw
+    raise InputError(f"{name} is too large: the limit is {FIT_BYTES:,} bytes. {_ADVICE}")
+
+
 def _opened(name: str) -> Stored:
-    advice = "A saved fit is what fit.save or `jaxalt fit --save` writes."
     try:
-        content: Any = json.loads(Path(name).read_bytes())
+        content: Any = json.loads(_bytes_of(name))
+    except InputError:
+        raise
+    except MemoryError:
+        raise InputError(f"{name} is too large for the memory that is free. {_ADVICE}") from None
     except OSError as error:
         raise InputError(f"Cannot read {name}: {error.strerror}.") from None
     except (ValueError, RecursionError) as error:
-        raise InputError(f"{name} is not JSON: {error}. {advice}") from None
+        raise InputError(f"{name} is not JSON: {error}. {_ADVICE}") from None
     if not isinstance(content, dict) or content.get("kind") != FIT_KIND:
-        raise InputError(f"{name} is not a saved fit. {advice}")
+        raise InputError(f"{name} is not a saved fit. {_ADVICE}")
     number = content.get("format")
     if isinstance(number, bool) or number != FIT_FORMAT:
         raise InputError(
@@ -92,6 +114,7 @@ def _opened(name: str) -> Stored:
 
 def _restored_fit(model: AbstractModel, data: Any, stored: Stored) -> Fit:
     """Limits need the solver's state, so the data are fitted again. The saved digits are kept."""
+    check_data(model._inputs, data)
     model = model._bound_to(data)
     if stored.texts("names") != model.names:
         raise stored.wrong("names", repr(list(model.names)))

@@ -10,10 +10,12 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
-from jaxalt.atomic import write_atomically
+from jaxalt import guard
 from jaxalt.display import Table
-from jaxalt.errors import EstimationError, JaxaltWarning
+from jaxalt.errors import EstimationError, JaxaltWarning, printable
+from jaxalt.output_kinds import REPORT
 from jaxalt.report.plot.canvas import FIGURE_SIZE
+from jaxalt.seals import UNSEALED
 from jaxalt.version import __version__
 
 _DOTS_PER_INCH = 170
@@ -96,7 +98,7 @@ def _laid_out(table: Table) -> dict[str, Any]:
     }
 
 
-def write(page: Page, path: str | os.PathLike[str]) -> None:
+def write(page: Page, path: str | os.PathLike[str], overwrite: bool = False) -> None:
     import jinja2
 
     messages = list(page.warnings)
@@ -115,7 +117,8 @@ def write(page: Page, path: str | os.PathLike[str]) -> None:
         pictures=pictures,
         warnings=list(dict.fromkeys(messages)),
         version=__version__,
+        unsealed=UNSEALED,
         date=datetime.date.today().isoformat(),
     )
-    # A file's name can hold bytes that are not text.
-    write_atomically(path, text.encode(errors="replace"))
+    # Any of the text may come from a file, whose name can even hold bytes that are not text.
+    guard.write({REPORT: (path, printable(text).encode())}, overwrite)

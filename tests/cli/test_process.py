@@ -102,7 +102,7 @@ def test_ctrl_c_does_not_wait_for_compiled_code(launch):
 def test_ctrl_c_while_writing_leaves_the_old_file_alone(launch, tmp_path):
     (folder := tmp_path / "out").mkdir()
     (page := folder / "fit.html").write_text("old")
-    assert launch([*FIT, "--report", str(page)], custom=WRITING).returncode == 130
+    assert launch([*FIT, "--report", str(page), "--overwrite"], custom=WRITING).returncode == 130
     assert list(folder.iterdir()) == [page] and page.read_text() == "old"
 
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxalt.atomic import write_atomically
+from jaxalt import guard
 from jaxalt.design.review.profile_rows import levels_from, profile_rows, triggered_rows
 from jaxalt.design.review.schedule import dealt
 from jaxalt.display import Table, show
@@ -18,6 +18,8 @@ from jaxalt.errors import InputError
 from jaxalt.experiment.conditions import Label, varying
 from jaxalt.experiment.plan import Group, Plan, last_moment, reading_times, triggered
 from jaxalt.formulas.headers import without_unit
+from jaxalt.output_kinds import DATA_SHEET, PROFILE, SCHEDULE
+from jaxalt.seals import OutputKind
 
 FilePath = str | os.PathLike[str]
 Rows = list[list[Any]]
@@ -65,25 +67,13 @@ def _timed(header: str, unit: str) -> str:
     return f"{header} ({unit})" if re.fullmatch(r"[\w .]+", unit) else header
 
 
-def _checked(path: FilePath, may_replace: Callable[[Rows], bool], what: str) -> Path:
-    """The path, unless writing there would destroy something, such as a test's results."""
-    if not isinstance(path, str | os.PathLike):
-        raise InputError(f"The path must be text or a Path, not {path!r}.")
-    try:
-        text = Path(path).read_text("utf-8-sig", "replace") if os.path.isfile(path) else ""
-        is_free = not text or may_replace(list(csv.reader(io.StringIO(text))))
-    except (OSError, csv.Error):
-        is_free = False
-    if not is_free:
-        raise InputError(f"{path} exists, and is not {what}. Give another name, or delete it.")
-    return Path(path)
-
-
 def _stress_names(plan: Plan) -> list[str]:
     return list(dict.fromkeys(name for group in plan.groups for name in group.stress))
 
 
-def write_schedule(plan: Plan, schedule: Table, time_unit: str, path: FilePath) -> None:
+def write_schedule(
+    plan: Plan, schedule: Table, time_unit: str, path: FilePath, overwrite: bool = False
+) -> None:
     names = _stress_names(plan)
     rows: Rows = [["group", "units", _timed("time", time_unit), "action", *names]]
     actions = schedule.rows
@@ -95,19 +85,7 @@ def write_schedule(plan: Plan, schedule: Table, time_unit: str, path: FilePath) 
             levels = [None] * len(names)  # the group stops here, or is not expected to get here
         levels = [levels_from(s, time, time, latest) if callable(s) else s for s in levels]
         rows.append([action["group"], action["units"], time, action["action"], *levels])
-    target = _checked(path, lambda old: old[0][:2] == rows[0][:2], "a schedule")
-    write_atomically(target, _as_csv(rows))
-
-
-def _is_blank_sheet(rows: Rows) -> bool:
-    """Whether nothing stands in the last columns, which are those to fill in."""
-    header, *units = [row for row in rows if row and not row[0].startswith("#")] or [[]]
-    blanks = 1 if header[-1:] == ["response"] else 2
-    return (
-        header[:1] == ["specimen"]
-        and header[-1].startswith(("status", "upper", "response"))
-        and not any(cell for row in units for cell in row[len(header) - blanks :])
-    )
+    guard.write({SCHEDULE: (path, _as_csv(rows))}, overwrite)
 
 
 def _horizon(group: Group, last_failure: Callable[[Group], float]) -> float:
@@ -138,21 +116,29 @@ def _steady_and_moving(plan: Plan, rows: int) -> tuple[list[str], list[str]]:
     return steady, moving
 
 
-def _write_with_profile(path: FilePath, sheet: Rows, profiles: Rows | None) -> list[Path]:
-    target = _checked(path, _is_blank_sheet, "a blank data sheet")
-    files = {target: sheet}
+def profile_path(sheet: FilePath) -> Path:
+    """Where the profile table of a data sheet goes."""
+    path = Path(guard.checked_path(sheet))
+    return path.parent / f"{path.stem}.profile.csv"
+
+
+def _write_with_profile(
+    path: FilePath, sheet: Rows, profiles: Rows | None, overwrite: bool
+) -> list[Path]:
+    files: dict[OutputKind, tuple[FilePath, bytes]] = {DATA_SHEET: (path, _as_csv(sheet))}
     if profiles:
-        # Beside a blank sheet, a profile is only that of an earlier plan.
-        is_stale = target.exists()
-        beside = target.with_name(f"{target.stem}.profile.csv")
-        files[_checked(beside, lambda old: is_stale, "a blank sheet's profile")] = profiles
-    for file, rows in files.items():
-        write_atomically(file, _as_csv(rows))
-    return list(files)
+        files[PROFILE] = (profile_path(path), _as_csv(profiles))
+    guard.write(files, overwrite)
+    return [Path(written) for written, _ in files.values()]
 
 
 def write_reading_sheet(
-    plan: Plan, counts: Sequence[int], time_unit: str, path: FilePath, measures_once: bool
+    plan: Plan,
+    counts: Sequence[int],
+    time_unit: str,
+    path: FilePath,
+    measures_once: bool,
+    overwrite: bool = False,
 ) -> list[Path]:
     """As `write_data_sheet`, for a degradation test: a row for each reading."""
     most_times = 1 if measures_once else max(len(reading_times(group)) for group in plan.groups)
@@ -173,7 +159,7 @@ def write_reading_sheet(
         if moving and count:
             stresses = {name: group.stress[name] for name in moving}
             profiles += [[label, *row] for row in profile_rows(stresses, group.measure[-1] or 1.0)]
-    return _write_with_profile(path, sheet, profiles if moving else None)
+    return _write_with_profile(path, sheet, profiles if moving else None, overwrite)
 
 
 def write_data_sheet(
@@ -183,6 +169,7 @@ def write_data_sheet(
     path: FilePath,
     last_failure: Callable[[Group], float] = lambda group: np.inf,
     outcomes: Sequence[str] = (),
+    overwrite: bool = False,
 ) -> list[Path]:
     """Write the sheet, and its profile table if a stress varies. Returns their paths.
 
@@ -215,4 +202,4 @@ def write_data_sheet(
             else:
                 starts = profile_rows(stresses, _horizon(group, last_failure))
             profiles += [[label, *row] for row in starts]
-    return _write_with_profile(path, sheet, profiles if moving else None)
+    return _write_with_profile(path, sheet, profiles if moving else None, overwrite)

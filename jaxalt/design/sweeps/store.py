@@ -14,6 +14,7 @@ import numpy as np
 
 from jaxalt.atomic import write_atomically
 from jaxalt.errors import InputError, warn
+from jaxalt.guard import holds
 
 FORMAT = 1
 _MANIFEST = "manifest.json"
@@ -99,7 +100,12 @@ class Store:
         return os.access(self.folder, os.W_OK)
 
     def create(self, manifest: Mapping[str, Any], inputs: Arrays) -> None:
-        write_atomically(self.folder / _INPUTS, _pack(inputs))
+        path = self.folder / _INPUTS
+        content = _pack(inputs)
+        # With no manifest, only the very same inputs show that an interrupted sweep left them.
+        if path.exists() and not holds(path, content):
+            raise InputError(f"{self.folder} holds other files. Give a new or empty folder.")
+        write_atomically(path, content)
         self.describe(manifest)
 
     def describe(self, manifest: Mapping[str, Any]) -> None:

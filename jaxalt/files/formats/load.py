@@ -4,6 +4,7 @@ import os
 from collections import Counter
 from typing import Any
 
+from jaxalt import guard
 from jaxalt.errors import InputError
 from jaxalt.files.cells.column import Column
 from jaxalt.files.cells.options import Format, shown
@@ -52,6 +53,7 @@ def check_distinct(source: str, headers: list[str]) -> None:
 
 def _load_file(path: str, roles: Roles, file_format: Format) -> Table:
     raw = read_bytes(path)
+    guard.note_input(path)
     table = Table(path, [], decimal=file_format.decimal)
     if raw.startswith(_WORKBOOKS):
         from jaxalt.files.formats.workbook import read_sheets
