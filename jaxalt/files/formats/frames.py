@@ -14,8 +14,17 @@ from jaxalt.files.cells.options import shown
 
 def named_values(source: Any, label: str) -> list[tuple[str, Any]]:
     """The header and the values of each column."""
-    if isinstance(source, Mapping) or _is_a(source, "pandas", "DataFrame"):
+    if isinstance(source, Mapping):
         pairs = list(source.items())
+    elif _is_a(source, "pandas", "DataFrame"):
+        pairs = _with_named_index(source)
+    elif _is_a(source, "pandas", "Series"):
+        if source.name is None:
+            raise InputError(
+                f"The Series of {label} has no name, so its values could mean anything. Name it, "
+                'as in .rename("time"), or .rename("count") for the sizes of groups.'
+            )
+        pairs = _with_named_index(source.to_frame())
     elif _is_a(source, "polars", "DataFrame"):
         pairs = [(series.name, series) for series in source.get_columns()]
     elif isinstance(source, np.ndarray) and source.dtype.names:
@@ -29,6 +38,20 @@ def named_values(source: Any, label: str) -> list[tuple[str, Any]]:
         raise InputError(f"There are no columns in {label}.")
     size_caps.check_columns(label, len(pairs))
     return [(clean(str(name)), values) for name, values in pairs]
+
+
+def _with_named_index(frame: Any) -> list[tuple[Any, Any]]:
+    """`set_index` and `groupby` move columns to the index. A level with no name labels rows."""
+    columns = list(frame.items())
+    levels = []
+    for position, name in enumerate(frame.index.names):
+        if name is None:
+            continue
+        level = frame.index.get_level_values(position).to_series(index=frame.index)
+        is_kept_as_column = any(name == header and level.equals(own) for header, own in columns)
+        if not is_kept_as_column:
+            levels.append((name, level))
+    return levels + columns
 
 
 def to_columns(pairs: list[tuple[str, Any]]) -> list[Column]:

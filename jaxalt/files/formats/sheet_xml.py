@@ -1,24 +1,15 @@
 """What calamine does not tell of a sheet, read from the XML of an xlsx or ods workbook."""
 
+import functools
 import posixpath
-import re
 import zipfile
 from dataclasses import dataclass, field
+from typing import IO
 from xml.etree import ElementTree
+from xml.parsers import expat
 
-# A cell's opening tag in a sheet's XML. The groups are its column's letters and its row's number.
-_CELL = rb"""<(?:\w+:)?c\s[^<>]*?\br=["']([A-Za-z]+)(\d+)["']"""
-_FILLED_CELL = re.compile(_CELL + rb"[^<>]*(?<!/)>")
-_ERROR_CELL = re.compile(
-    rb"""(?=<[^<>]*\st=["']e["'])""" + _CELL + rb"[^<>]*>(?:<f[^<]*(?:</f>)?)?(?:<v>([^<]*))?"
-)
-_UNCALCULATED_CELL = re.compile(
-    _CELL + rb"""(?![^<>]*\bt=["']str)[^<>]*><f[^<]*(?:</f>)?(?:<v ?/>|<v></v>)?</c>"""
-)
-_HIDDEN_ROW = re.compile(
-    rb"""<(?:\w+:)?row(?=[^<>]*\shidden=["'](?:1|true))[^<>]*?\sr=["'](\d+)["']"""
-)
 _NO_SAVED_VALUE = "=formula with no saved value"
+_TRUE = ("1", "true")
 
 Corner = tuple[int, int]  # (row, column), from 0
 
@@ -31,28 +22,114 @@ class Markup:
     width: int = 0
     # Calamine gives these cells as empty, and an empty upper limit would make a survivor.
     unread: dict[Corner, str] = field(default_factory=dict)
+    # Ranges whose every cell is as unread as the first, such as that of an array formula.
+    unread_blocks: list[tuple[Corner, Corner]] = field(default_factory=list)
+    doubtful_zeros: list[int] = field(default_factory=list)  # rows where a 0 may be uncalculated
     hidden: list[range] = field(default_factory=list)  # rows, from 0
     merged: list[tuple[Corner, Corner]] = field(default_factory=list)
 
 
+class _SheetScan:
+    """One pass over the XML of an xlsx sheet.
+
+    A tag may have any prefix, and a row or cell with no `r` follows the one before it.
+    """
+
+    def __init__(self) -> None:
+        self.markup = Markup()
+        self.results: dict[Corner, str] = {}  # the saved value of each formula that has one
+        self.arrays: dict[Corner, Corner] = {}  # the first and last cell of each array formula
+        self._row = -1
+        self._column = -1
+        self._type = ""
+        self._has_formula = False
+        self._value: str | None = None
+        self._parser = expat.ParserCreate()
+        self._parser.StartElementHandler = self._start
+        self._parser.EndElementHandler = self._end
+
+    def read(self, xml: IO[bytes]) -> None:
+        self._parser.ParseFile(xml)
+
+    def _start(self, name: str, attributes: dict[str, str]) -> None:
+        tag = name.rpartition(":")[2]
+        if tag == "c":
+            self._column += 1
+            if "r" in attributes:
+                self._row, self._column = _corner(attributes["r"])
+            self._type = attributes.get("t", "")
+            self._has_formula = False
+            self._value = None
+        elif tag == "row":
+            self._row = int(attributes["r"]) - 1 if "r" in attributes else self._row + 1
+            self._column = -1
+            if attributes.get("hidden") in _TRUE:
+                self.markup.hidden.append(range(self._row, self._row + 1))
+        elif tag in ("v", "is"):
+            self._value = ""
+            if self._has_formula or self._type == "e":
+                self._parser.CharacterDataHandler = self._add_to_value
+        elif tag == "f":
+            self._has_formula = True
+            if attributes.get("t") == "array" and ":" in attributes.get("ref", ""):
+                self.arrays[self._row, self._column] = _corner(attributes["ref"].split(":")[1])
+
+    def _add_to_value(self, text: str) -> None:
+        self._value = (self._value or "") + text.strip()
+
+    def _end(self, name: str) -> None:
+        if name.rpartition(":")[2] != "c":
+            return
+        self._parser.CharacterDataHandler = None
+        if self._value is None and not self._has_formula and self._type != "e":
+            return
+        markup = self.markup
+        markup.height = max(markup.height, self._row + 1)
+        markup.width = max(markup.width, self._column + 1)
+        cell = self._row, self._column
+        if self._type == "e":
+            markup.unread[cell] = self._value or "#VALUE!"
+        elif self._has_formula:
+            is_empty_text = self._value == "" and self._type in ("str", "inlineStr")
+            if self._value or is_empty_text:
+                self.results[cell] = self._value or ""
+            else:
+                markup.unread[cell] = _NO_SAVED_VALUE
+
+
 def xlsx_markup(archive: zipfile.ZipFile, name: str) -> Markup:
     """That of one sheet."""
-    xml = archive.read(_sheet_parts(archive)[name])
-    markup = Markup()
-    columns = set()
-    for cell in _FILLED_CELL.finditer(xml):
-        columns.add(cell[1])
-        markup.height = max(markup.height, int(cell[2]))
-    markup.width = max(map(_column_number, columns), default=0)
-    if re.search(rb"""t=["']e["']""", xml):
-        for letters, number, text in _ERROR_CELL.findall(xml):
-            markup.unread[_corner(letters, number)] = text.decode(errors="replace") or "#VALUE!"
-    if b"<f" in xml:
-        for letters, number in _UNCALCULATED_CELL.findall(xml):
-            markup.unread[_corner(letters, number)] = _NO_SAVED_VALUE
-    if b"hidden=" in xml:
-        markup.hidden = [range(int(row) - 1, int(row)) for row in _HIDDEN_ROW.findall(xml)]
+    book = ElementTree.fromstring(archive.read("xl/workbook.xml"))
+    scan = _SheetScan()
+    with archive.open(_sheet_parts(archive, book)[name]) as xml:
+        scan.read(xml)
+    markup = scan.markup
+    if _awaits_calculation(book):
+        _mark_placeholders(markup, scan.results)
+    for first, last in scan.arrays.items():
+        if markup.unread.get(first) == _NO_SAVED_VALUE:
+            markup.unread_blocks.append((first, last))
     return markup
+
+
+def _awaits_calculation(book: ElementTree.Element) -> bool:
+    """Whether the workbook says that its saved values may not be those of its formulas."""
+    settings = book.find("{*}calcPr")
+    if settings is None:
+        return False
+    if settings.get("fullCalcOnLoad") in _TRUE:
+        return True
+    return any(settings.get(key, "1") not in _TRUE for key in ("calcOnSave", "calcCompleted"))
+
+
+def _mark_placeholders(markup: Markup, results: dict[Corner, str]) -> None:
+    """A program that cannot calculate, such as XlsxWriter, saves 0 unless it is given the value."""
+    with_values = {column for (_, column), text in results.items() if text not in ("", "0")}
+    for (row, column), text in results.items():
+        if column not in with_values:
+            markup.unread[row, column] = _NO_SAVED_VALUE
+        elif text == "0":
+            markup.doubtful_zeros.append(row)
 
 
 def ods_markups(archive: zipfile.ZipFile) -> dict[str, Markup]:
@@ -89,6 +166,10 @@ def _scan_ods_row(element: ElementTree.Element, row: int, markup: Markup) -> int
             markup.unread[row, column] = "".join(cell.itertext()) or "#VALUE!"
         elif "formula" in of_cell and "value-type" not in of_cell and not len(cell):
             markup.unread[row, column] = _NO_SAVED_VALUE
+        if (row, column) in markup.unread:
+            markup.height = row + repeats
+            markup.width = max(markup.width, column + span)
+            markup.unread_blocks.append(((row, column), (row + repeats - 1, column + span - 1)))
         down, right = (int(of_cell.get(f"number-{way}-spanned", 1)) for way in ("rows", "columns"))
         if down * right > 1:
             markup.merged.append(((row, column), (row + down - 1, column + right - 1)))
@@ -100,23 +181,25 @@ def _attributes(element: ElementTree.Element) -> dict[str, str]:
     return {key.rpartition("}")[2]: value for key, value in element.items()}
 
 
-def _sheet_parts(archive: zipfile.ZipFile) -> dict[str, str]:
+def _sheet_parts(archive: zipfile.ZipFile, book: ElementTree.Element) -> dict[str, str]:
     """The member of the archive that holds each sheet."""
     links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
     targets = {link.get("Id"): posixpath.join("/xl", link.get("Target", "")) for link in links}
     return {
         sheet.get("name", ""): posixpath.normpath(targets[value]).lstrip("/")
-        for sheet in ElementTree.fromstring(archive.read("xl/workbook.xml")).iterfind(".//{*}sheet")
+        for sheet in book.iterfind(".//{*}sheet")
         for key, value in sheet.items()
         if key.endswith("}id") and value in targets
     }
 
 
-def _corner(letters: bytes, number: bytes) -> Corner:
-    return int(number) - 1, _column_number(letters) - 1
+def _corner(reference: str) -> Corner:
+    letters = reference.rstrip("0123456789")
+    return int(reference[len(letters) :]) - 1, _column_number(letters) - 1
 
 
-def _column_number(letters: bytes) -> int:
+@functools.lru_cache(maxsize=1024)
+def _column_number(letters: str) -> int:
     """1 for A and 27 for AA. Eight letters are already far beyond any limit."""
-    digits = [letter - ord("A") + 1 for letter in letters.upper()[-8:]]
+    digits = [ord(letter) - ord("A") + 1 for letter in letters.upper().replace("$", "")[-8:]]
     return sum(digit * 26**place for place, digit in enumerate(reversed(digits)))

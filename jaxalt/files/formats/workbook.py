@@ -6,6 +6,7 @@ import zlib
 from dataclasses import dataclass, replace
 from typing import Any
 from xml.etree import ElementTree
+from xml.parsers.expat import ExpatError
 
 import numpy as np
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
@@ -26,6 +27,7 @@ _DAMAGE = (
     zipfile.BadZipFile,
     zlib.error,
     ElementTree.ParseError,
+    ExpatError,
     EOFError,
     LookupError,
     OSError,
@@ -89,6 +91,7 @@ def _to_table(sheet: _Sheet, blank: Table, roles: Roles) -> Table:
     keep_data_rows(table, roles)
     name_columns(table)
     _report_hidden(sheet, table)
+    _report_doubtful_zeros(sheet, table)
     return table
 
 
@@ -181,9 +184,8 @@ class _Book:
         sheet = self.book.get_sheet_by_name(name)
         markup.merged = markup.merged or sheet.merged_cell_ranges or []
         rows: list[list[Any]] = sheet.to_python(skip_empty_area=False)
-        for (row, column), text in markup.unread.items():
-            if row < len(rows) and column < len(rows[row]):
-                rows[row][column] = text
+        if markup.unread:
+            _show_unread(rows, markup)
         top = [[spell_cell(cell) for cell in row] for row in rows[: size_caps.ROWS_TO_HEADER]]
         return _Sheet(name=name, rows=rows, top=top, header=find_header(top, roles), markup=markup)
 
@@ -192,6 +194,19 @@ class _Book:
         fix = "Delete stray cells far from the table, or save it as CSV."
         subject = f"{self.source}, sheet {shown(name)},"
         size_caps.check(subject, cells, size_caps.SHEET_CELLS, "cells", fix)
+
+
+def _show_unread(rows: list[list[Any]], markup: Markup) -> None:
+    """Put in the cells that have no value, also those beyond the last one that has."""
+    width = max(markup.width, len(rows[0]) if rows else 0)
+    rows.extend([] for _ in range(markup.height - len(rows)))
+    for cells in rows:
+        cells.extend([""] * (width - len(cells)))
+    for (row, column), text in markup.unread.items():
+        rows[row][column] = text
+    for (top, left), (bottom, right) in markup.unread_blocks:
+        for cells in rows[top : bottom + 1]:
+            cells[left : right + 1] = [markup.unread[top, left]] * len(cells[left : right + 1])
 
 
 def _has_table(sheet: _Sheet) -> bool:
@@ -229,6 +244,17 @@ def _fill_merged(sheet: _Sheet, first: int, table: Table) -> None:
                     sheet.rows[row][column] = value
                     filled.add(row + 1)
     table.note_rows("Repeated a merged cell", sorted(filled))
+
+
+def _report_doubtful_zeros(sheet: _Sheet, table: Table) -> None:
+    assert table.row_numbers is not None
+    numbers = table.row_numbers[np.isin(table.row_numbers - 1, sheet.markup.doubtful_zeros)]
+    if len(numbers):
+        table.caution(
+            f"{table.source}: the workbook was saved without calculating, so a formula that reads "
+            f"as 0 may have another value ({table.rows_named(numbers)}). Open it in a "
+            "spreadsheet, recalculate and save it."
+        )
 
 
 def _report_hidden(sheet: _Sheet, table: Table) -> None:

@@ -16,17 +16,40 @@ _OF_ONE_UNIT = re.compile(
 )
 
 
+# A word or a small whole number may say how one unit failed, whatever its header.
+_CODE = re.compile(r"1?\d|[^-+.,\d].*")
+
+
 def fill_down(table: Table, with_role: Collection[int], first_time: int) -> None:
     """Repeat such values, in the columns that have no role. A frame's NaN stays missing."""
     if table.row_numbers is None:
         return
     for position, column in enumerate(table.columns):
-        if position not in with_role and _heads_groups(column, is_leading=position < first_time):
-            filled = column.filled()
-            above = np.maximum.accumulate(np.where(filled, np.arange(len(column)), 0))
-            table.columns[position] = column.take(above)
-            action = f"Gave the empty cells of {shown(column.name)} the value above them"
-            table.note_rows(action, table.row_numbers[~filled])
+        if position in with_role or not _heads_groups(column, is_leading=position < first_time):
+            continue
+        if _holds_recurring_codes(column, table):
+            continue
+        table.columns[position] = _filled_down(column)
+        action = f"Gave the empty cells of {shown(column.name)} the value above them"
+        table.note_rows(action, table.row_numbers[~column.filled()])
+
+
+def _filled_down(column: Column) -> Column:
+    return column.take(np.maximum.accumulate(np.where(column.filled(), np.arange(len(column)), 0)))
+
+
+def _holds_recurring_codes(column: Column, table: Table) -> bool:
+    """Whether a code comes again where nothing else makes a new group, as a failure mode does."""
+    filled = column.filled()
+    if not all(map(_CODE.fullmatch, column.take(filled).as_text().words[1:])):
+        return False
+    conditions = []  # the columns that keep one value within each of the supposed groups
+    for other in table.columns:
+        cells = _filled_down(other).as_text().index
+        assert cells is not None
+        if np.all((cells[1:] == cells[:-1]) | filled[1:]):
+            conditions.append(cells[filled])
+    return len(np.unique(np.column_stack(conditions), axis=0)) < filled.sum()
 
 
 def _heads_groups(column: Column, is_leading: bool) -> bool:
