@@ -33,7 +33,8 @@ def add_question_arguments(parser: argparse.ArgumentParser) -> None:
         "--side",
         default="both",
         choices=["both", "lower", "upper"],
-        help="which limits (default: both)",
+        help="which limits; lower is the cautious one for life and reliability, and upper for a "
+        "failure rate (default: both)",
     )
     add("--reps", type=int, default=Request.reps, help="bootstrap repeats (default: %(default)s)")
     add("--seed", type=int, default=Request.seed, help="of the bootstrap (default: %(default)s)")
@@ -78,11 +79,11 @@ def answer(fit: Fit, request: Request, arguments: argparse.Namespace, output: Ou
         from jaxalt.report.pages import write_fit_report
 
         write_fit_report(found, arguments.report, output.warnings)
-    life = [found.life] if found.life else []
     output.result(
-        [headed(fit, found.parameters), *life, *found.modes, *found.checks.values()],
+        [headed(fit, found.parameters), *found.life, *found.modes, *found.checks.values()],
         fit.to_dict()
         | {"parameters": found.parameters.rows, "answers": found.answers}
+        | {"unanswered": found.unanswered}
         | {"level": request.level, "method": request.method, "side": request.side}
         | use_fields(arguments, fit.model)
         | ({"dominance": [table.rows for table in found.modes]} if found.modes else {})

@@ -5,6 +5,7 @@ import argparse
 from jaxalt.cli.answering import add_question_arguments, answer, read_request
 from jaxalt.cli.output import Output
 from jaxalt.cli.reading import add_text_arguments
+from jaxalt.cli.streams import write_message
 from jaxalt.cli.writing import check_files
 from jaxalt.families.load_fit import load_fit
 from jaxalt.output_kinds import REPORT
@@ -23,5 +24,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace, output: Output) -> int:
     request = read_request(arguments)
     check_files([arguments.file, arguments.use_profile], {REPORT: arguments.report})
-    answer(load_fit(arguments.file), request, arguments, output)
+    fit = load_fit(arguments.file)
+    if any("--" in warning for warning in output.warnings):
+        write_message("Those flags are for `jaxalt fit`: fit the data with them, and save again.\n")
+    answer(fit, request, arguments, output)
     return 0

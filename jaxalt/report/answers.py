@@ -1,8 +1,10 @@
 """The questions that a command or a report puts to a result, and a row for each answer."""
 
+import contextlib
 import dataclasses
+import functools
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,12 +13,16 @@ from jaxalt.analysis.fit_result import Fit
 from jaxalt.analysis.limits.inverse import stress_to_find
 from jaxalt.analysis.limits.question import describe_use
 from jaxalt.analysis.limits.wald import Limits, transformed
-from jaxalt.degradation.answers import remaining_life, response, thermal_index
+from jaxalt.degradation.answers import core_of, remaining_life, response, thermal_index
 from jaxalt.display import Table, plain
-from jaxalt.errors import InputError
+from jaxalt.errors import EstimationError, InputError
 from jaxalt.experiment.conditions import Label, varying
 from jaxalt.experiment.use import At, Cycle, conditions_of
 from jaxalt.model.matching.stresses import check_names, key_of
+from jaxalt.model.quantities import Quantile, value_of
+
+CAUTIOUS = "cautious"
+HOPEFUL = "hopeful"
 
 _USUAL_QUANTILES = (0.01, 0.1, 0.5)
 _FIT_HOURS = 1e9
@@ -50,6 +56,17 @@ class Questions:
     def is_of_life(self) -> bool:
         return bool(self.quantiles or self.times or self.hazards or self.mean)
 
+    def one_by_one(self) -> Iterator[tuple[str, "Questions"]]:
+        """Each question about life by itself, with its name."""
+        for p in self.quantiles:
+            yield _quantile_name(p), Questions(quantiles=(p,))
+        for t in self.times:
+            yield f"reliability at {t:g}", Questions(times=(t,), given=self.given)
+        for t in self.hazards:
+            yield f"failure rate at {t:g}", Questions(hazards=(t,))
+        if self.mean:
+            yield "mean life", Questions(mean=True)
+
     def or_usual(self, share_failing: float = 1.0) -> "Questions":
         """With no question asked, life is given at the usual quantiles."""
         others = (self.lives, self.tests, self.responses, self.retained, self.units)
@@ -73,29 +90,64 @@ class Answer:
     lower: float
     upper: float
     mode: str | None = None
+    outlook: str | None = None  # of a one-sided limit: CAUTIOUS or HOPEFUL
 
     def to_dict(self) -> dict[str, Any]:
-        """With the constant conditions of use."""
-        conditions = conditions_of(self.at)
-        steady = {
-            name: value.text if isinstance(value, Label) else value
-            for name, value in conditions.items()
-            if name not in varying(conditions)
-        }
-        fields = {key: value for key, value in vars(self).items() if value is not None}
-        return plain(fields | {"at": steady})
+        return _plain_row(self)
 
 
-def _each(names: Sequence[str], at: At, found: Limits) -> Iterator[Answer]:
+@dataclasses.dataclass(frozen=True)
+class Unanswered:
+    """What would have been given unasked, had it existed."""
+
+    quantity: str
+    at: At
+    reason: str
+    mode: str | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        return _plain_row(self)
+
+    def __str__(self) -> str:
+        alone = f" for {self.mode} alone" if self.mode else ""
+        where = f" at {use}" if (use := describe_use(self.at)) else ""
+        return f"Not given: {self.quantity}{alone}{where}. {self.reason}"
+
+
+Ask = Callable[[Questions], Iterable[Answer]]
+
+
+def _plain_row(row: Answer | Unanswered) -> dict[str, Any]:
+    """With the constant conditions of use."""
+    conditions = conditions_of(row.at)
+    steady = {
+        name: value.text if isinstance(value, Label) else value
+        for name, value in conditions.items()
+        if name not in varying(conditions)
+    }
+    fields = {key: value for key, value in vars(row).items() if value is not None}
+    return plain(fields | {"at": steady})
+
+
+def _each(
+    names: Sequence[str], at: At, found: Limits, more_is_better: bool = True
+) -> Iterator[Answer]:
+    outlook = None
+    if found.side != "both":
+        outlook = CAUTIOUS if (found.side == "lower") == more_is_better else HOPEFUL
     columns = (np.ravel(side) for side in (found.estimate, found.lower, found.upper))
     for name, estimate, lower, upper in zip(names, *columns, strict=True):
-        yield Answer(name, at, estimate, lower, upper)
+        yield Answer(name, at, estimate, lower, upper, outlook=outlook)
+
+
+def _quantile_name(p: float) -> str:
+    return f"time to {100 * p:g}% failed"
 
 
 def life_answers(result: Any, at: At, asked: Questions, **options: Any) -> Iterator[Answer]:
     """From a fit or a demonstration: quantiles, reliabilities, failure rates and the mean."""
     if asked.quantiles:
-        names = [f"time to {100 * p:g}% failed" for p in asked.quantiles]
+        names = [_quantile_name(p) for p in asked.quantiles]
         yield from _each(names, at, result.quantile(asked.quantiles, at, **options))
     if asked.times:
         given = "" if asked.given is None else f", given survival to {asked.given:g}"
@@ -104,22 +156,35 @@ def life_answers(result: Any, at: At, asked: Questions, **options: Any) -> Itera
         yield from _each(names, at, found)
     if asked.hazards:
         rates = result.hazard(asked.hazards, at, **options)
-        yield from _each([f"failure rate at {t:g}" for t in asked.hazards], at, rates)
+        names = [f"failure rate at {t:g}" for t in asked.hazards]
+        yield from _each(names, at, rates, more_is_better=False)
         yield from _in_fit(rates, at, asked.hazards, getattr(result.data, "time_unit", ""))
     if asked.mean:
         yield from _each(["mean life"], at, result.mean_life(at, **options))
 
 
-def mode_answers(fit: Fit, at: At, asked: Questions, **options: Any) -> Iterator[Answer]:
-    """The same for each mode alone, but for those that a limited mode has not."""
+def offered(
+    ask: Ask, asked: Questions, at: At, mode: str | None = None
+) -> list[Answer | Unanswered]:
+    """Answers that the user did not ask for. One that does not exist gives way to its reason."""
+    with contextlib.suppress(EstimationError):
+        return list(ask(asked))
+    found: list[Answer | Unanswered] = []
+    for name, question in asked.one_by_one():
+        try:
+            found += list(ask(question))
+        except EstimationError as error:
+            found.append(Unanswered(name, at, str(error), mode))
+    return found
+
+
+def mode_answers(
+    fit: Fit, at: At, asked: Questions, **options: Any
+) -> Iterator[Answer | Unanswered]:
+    """The same for each mode alone."""
     for mode in fit.model._mode_names:
-        model, theta = fit.model._of_mode(fit.theta, mode)
-        own = dataclasses.replace(
-            asked,
-            quantiles=[p for p in asked.quantiles if p < model._share_failing(theta)],
-            mean=asked.mean and not model._is_limited,
-        )
-        for answer in life_answers(fit, at, own, mode=mode, **options):
+        ask = functools.partial(life_answers, fit, at, mode=mode, **options)
+        for answer in offered(ask, asked, at, mode):
             yield dataclasses.replace(answer, mode=mode)
 
 
@@ -129,7 +194,8 @@ def _in_fit(rates: Limits, at: At, times: Sequence[float], unit: str) -> Iterato
     hours = next(known, None) if unit else 1.0
     if hours is not None:
         names = [f"FIT at {t:g}" + ("" if unit else ", if times are in hours") for t in times]
-        yield from _each(names, at, transformed(rates, lambda rate: rate * _FIT_HOURS / hours))
+        in_fit = transformed(rates, lambda rate: rate * _FIT_HOURS / hours)
+        yield from _each(names, at, in_fit, more_is_better=False)
 
 
 def share_failing(fit: Fit) -> float:
@@ -155,7 +221,21 @@ def stress_answers(
     for life in asked.lives:
         for p in asked.quantiles or within_reach([0.1], share_failing(fit)):
             found = fit.stress_for(life, p, name, others, **options)
-            yield from _each([f"{name} for {100 * p:g}% failed by {life:g}"], others, found)
+            # Where a stress shortens life, it is good news that more of it can be borne.
+            is_harmful = found.side == "both" or _shortens_life(fit, name, found, p, others)
+            names = [f"{name} for {100 * p:g}% failed by {life:g}"]
+            yield from _each(names, others, found, more_is_better=is_harmful)
+
+
+def _shortens_life(fit: Fit, name: str, found: Limits, p: float, others: At) -> bool:
+    """Whether a little more of the stress than the level found does."""
+    level = float(found.estimate)
+    lives = []
+    for nearby in (level, level + 1e-4 * (abs(level) or 1.0)):
+        conditions = conditions_of(others) | {name: nearby}
+        at = Cycle(conditions, others.period) if isinstance(others, Cycle) else conditions
+        lives.append(float(value_of(fit.model, Quantile(p, at), fit.theta)))
+    return lives[1] < lives[0]
 
 
 def acceleration_answers(fit: Fit, at: At, asked: Questions, **options: Any) -> Iterator[Answer]:
@@ -173,14 +253,35 @@ def acceleration_answers(fit: Fit, at: At, asked: Questions, **options: Any) -> 
         yield from _each([f"acceleration factor of {describe_use(test)}"], at, found)
 
 
-def degradation_answers(fit: Fit, at: At, asked: Questions, **options: Any) -> Iterator[Answer]:
+def degradation_answers(
+    fit: Fit, at: At, asked: Questions, **options: Any
+) -> Iterator[Answer | Unanswered]:
     if asked.responses:
         names = [f"typical response at {t:g}" for t in asked.responses]
-        yield from _each(names, at, response(fit, asked.responses, at, **options))
-    shares = asked.quantiles or (0.1, 0.5)
+        typical = response(fit, asked.responses, at, **options)
+        is_falling = core_of(fit, "ja.response").kind.sign < 0
+        yield from _each(names, at, typical, more_is_better=is_falling)
     for unit in asked.units:
-        names = [f"life left to unit {unit}, to a {100 * p:g}% chance of failure" for p in shares]
-        yield from _each(names, at, remaining_life(fit, unit, shares, at, **options))
+        ask: Ask = functools.partial(_remaining_answers, fit, at, unit, **options)
+        if asked.quantiles:
+            yield from ask(asked)
+            continue
+        found = offered(ask, Questions(quantiles=(0.1, 0.5)), at)
+        missing = [row for row in found if isinstance(row, Unanswered)]
+        if len(missing) == len(found):  # the unit was asked about, though these chances were not
+            raise EstimationError(missing[0].reason)
+        for row in found:
+            if isinstance(row, Unanswered):
+                row = dataclasses.replace(row, quantity=f"unit {unit}'s further {row.quantity}")
+            yield row
+
+
+def _remaining_answers(
+    fit: Fit, at: At, unit: str, asked: Questions, **options: Any
+) -> Iterator[Answer]:
+    shares = asked.quantiles
+    names = [f"life left to unit {unit}, to a {100 * p:g}% chance of failure" for p in shares]
+    return _each(names, at, remaining_life(fit, unit, shares, at, **options))
 
 
 def index_answers(

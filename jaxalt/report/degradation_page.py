@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from jaxalt.analysis.data_checks import check_data
 from jaxalt.analysis.fit_result import Fit
 from jaxalt.analysis.limits.wald import Request
 from jaxalt.analysis.parameter_table import quality
@@ -38,7 +39,9 @@ def _readings_by_level(levels: Levels) -> Block:
     return Table(columns, "Readings at each level" if count > 1 else "Readings")
 
 
-def _plots(levels: Levels, at: At | None, request: Request) -> Iterator[Plot]:
+def _plots(
+    levels: Levels, at: At | None, request: Request, asked: Sequence[float]
+) -> Iterator[Plot]:
     fit = levels.fit
     yield Plot(
         "Paths by level",
@@ -67,7 +70,7 @@ def _plots(levels: Levels, at: At | None, request: Request) -> Iterator[Plot]:
             "Reliability" + ("" if at is None else " in use"),
             "The fitted share that has not crossed the threshold, with its limits",
             "The band is pointwise.",
-            partial(curves.reliability, fit, at, request),
+            partial(curves.reliability, fit, at, request, asked=asked),
         )
 
 
@@ -77,19 +80,21 @@ def degradation_page(found: Findings, warnings: Sequence[str]) -> Page:
     levels = Levels.of(fit)
     messages = list(warnings)
     with collecting(messages):
+        check_data(fit.model._inputs, data.rows, of_life=False)
         at = fit_view.one_use(fit, found.at)
     varies = not levels.are_steady or (at is not None and not is_steady(at))
     notes = (*found.parameters.notes, quality(fit))
+    band = dataclasses.replace(found.request, side="both")
     return Page(
         title="Analysis of a degradation test",
         subtitle=assumptions.subtitle(fit),
         answer=[
-            found.life or "No conditions of use were given, so life in use is not estimated.",
+            *found.life_or_why_not,
             dataclasses.replace(found.parameters, notes=notes),
         ],
         input_heading="What was read",
-        inputs=[f"{data.describe()}.", *data.notes, _readings_by_level(levels)],
-        plots=list(_plots(levels, at, dataclasses.replace(found.request, side="both"))),
+        inputs=[f"{data.describe()}.", *fit._notes, _readings_by_level(levels)],
+        plots=list(_plots(levels, at, band, found.quantiles)),
         checks=list(found.checks.values()),
         assumptions=[
             *assumptions.of_model(fit.model, varies),

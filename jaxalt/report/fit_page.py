@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from jaxalt.analysis.data_checks import check_data
 from jaxalt.analysis.fit_result import Fit, Subject
 from jaxalt.analysis.limits.wald import Request
 from jaxalt.analysis.parameter_table import quality
@@ -30,6 +31,7 @@ from jaxalt.report.rendering import Block, Page, Plot, collecting
 _MOST_LEVELS_LISTED = 40
 _MOST_STRESSES_PLOTTED = 4
 _MOST_MODES_PLOTTED = 8
+_MOST_QUANTILES_PLOTTED = 4
 _IF_MODES_ARE_TIED = (
     " So does one whose mode is not known, and one that failed otherwise between readouts is "
     "counted only to the first. The points may therefore stray from a line that is right."
@@ -64,11 +66,11 @@ def _units_by_level(fit: Fit) -> Block:
     return Table(columns, "Units at each level" if len(first) > 1 else "Units")
 
 
-def _profiled(fit: Fit, at: At | None) -> Subject | None:
+def _profiled(fit: Fit, at: At | None, asked: Sequence[float]) -> Subject | None:
     """The life that the user cares for, or else the first effect that was estimated."""
     free = [name for name in fit.names if name not in fit.fixed]
     if free and (not fit.model.variables or (at is not None and is_steady(at))):
-        return Quantile(within_reach([0.1, 0.5], share_failing(fit))[0], at)
+        return Quantile((asked or within_reach([0.1, 0.5], share_failing(fit)))[0], at)
     return min(free, key=lambda name: name == "intercept", default=None)
 
 
@@ -105,29 +107,33 @@ def _how_to_read_probability(fit: Fit, at: At | None) -> str:
     )
 
 
-def _curves(fit: Fit, at: Any, request: Request, where: str) -> Iterator[Plot]:
+def _curves(
+    fit: Fit, at: Any, request: Request, where: str, asked: Sequence[float]
+) -> Iterator[Plot]:
     yield Plot(
         f"Reliability{where}",
         "The fitted share still working against time, with its limits",
         "The band is pointwise. If its edge rises with time, the failures are too few for Wald "
         "limits.",
-        partial(curves.reliability, fit, at, request),
+        partial(curves.reliability, fit, at, request, asked=asked),
     )
     yield Plot(
         f"Failure rate (hazard){where}",
         "The fitted failure rate against time, with its limits",
         "The rate at which units that have lasted so long fail. Beyond the data, the curve's shape "
         "rests on the law alone.",
-        partial(curves.hazard, fit, at, request),
+        partial(curves.hazard, fit, at, request, asked=asked),
     )
 
 
-def _plots_of_life(fit: Fit, at: At | None, request: Request) -> Iterator[Plot]:
+def _plots_of_life(
+    fit: Fit, at: At | None, request: Request, asked: Sequence[float]
+) -> Iterator[Plot]:
     yield Plot(
         "Probability plot",
         f"The share failed against time on {fit_view.paper_name(fit)} paper, with the fitted lines",
         f"{_how_to_read_probability(fit, at)} Bands are pointwise.",
-        partial(probability_with, fit, at, request),
+        partial(probability_with, fit, at, request, asked=asked),
     )
     for mode in fit.model._mode_names[:_MOST_MODES_PLOTTED]:
         masked = "" if fit._observed.is_separable else _IF_MODES_ARE_TIED
@@ -135,8 +141,13 @@ def _plots_of_life(fit: Fit, at: At | None, request: Request) -> Iterator[Plot]:
             f"Probability plot for the mode {mode}",
             f"The share that would fail by {mode} alone against time, with the fitted lines",
             f"A unit that failed in another way counts as a survivor.{masked}",
-            partial(probability_with, fit, at, request, mode=mode),
+            partial(probability_with, fit, at, request, mode=mode, asked=asked),
         )
+    draw = partial(life_stress_with, fit, at, request)
+    if asked:
+        # The median runs through the data, which a far quantile does not.
+        shares = list(dict.fromkeys([*asked, *within_reach([0.5], share_failing(fit))]))
+        draw = partial(draw, quantiles=shares[:_MOST_QUANTILES_PLOTTED])
     # Numeric stresses come before categories.
     stresses = sorted(fit.model.variables, key=lambda name: name in fit.model._inputs.categories)
     for name in stresses[:_MOST_STRESSES_PLOTTED]:
@@ -144,17 +155,19 @@ def _plots_of_life(fit: Fit, at: At | None, request: Request) -> Iterator[Plot]:
             f"Life against {fit_view.header(fit, name)}",
             f"Failures, survivors and fitted quantiles of life against {name}",
             "Beyond the stresses that were tested, the lines rest on the relation alone.",
-            partial(life_stress_with, fit, at, request, name),
+            partial(draw, name),
         )
 
 
-def _plots(fit: Fit, at: At | None, request: Request, levels: Levels | None) -> Iterator[Plot]:
+def _plots(
+    fit: Fit, at: At | None, request: Request, levels: Levels | None, asked: Sequence[float]
+) -> Iterator[Plot]:
     has_location = isinstance(fit.model, Model)
-    yield from _plots_of_life(fit, at, request)
+    yield from _plots_of_life(fit, at, request, asked)
     if at is not None or not fit.model.variables:
-        yield from _curves(fit, at, request, "" if at is None else " in use")
+        yield from _curves(fit, at, request, "" if at is None else " in use", asked)
     elif levels is not None:
-        yield from _curves(fit, levels.mildest, request, " at the mildest level")
+        yield from _curves(fit, levels.mildest, request, " at the mildest level", asked)
     varying = list(fit.data.profiles.levels) if fit.data.profiles else []
     for name in varying[:_MOST_STRESSES_PLOTTED]:
         yield Plot(
@@ -179,7 +192,7 @@ def _plots(fit: Fit, at: At | None, request: Request, levels: Levels | None) -> 
             "censoring alone makes the failures drift down to the right.",
             partial(plot.residuals, fit),
         )
-    if (subject := _profiled(fit, at)) is not None:
+    if (subject := _profiled(fit, at, asked)) is not None:
         yield Plot(
             "Profile likelihood",
             "The profile deviance, with the threshold that sets the likelihood-ratio limits",
@@ -198,12 +211,14 @@ def _assumptions(fit: Fit, at: At | None, request: Request) -> Iterator[str]:
     yield from assumptions.of_limits(fit, request)
 
 
-def _life_by_level(fit: Fit, at: At | None, request: Request) -> tuple[Levels | None, list[Block]]:
+def _life_by_level(
+    fit: Fit, at: At | None, request: Request, asked: Sequence[float]
+) -> tuple[Levels | None, list[Block]]:
     if not fit.model.variables:
         return None, []
     try:
         levels = Levels.of(fit)
-        return levels, [levels.table(at, request)]
+        return levels, [levels.table(at, request, asked)]
     except (InputError, EstimationError) as error:
         return None, [f"There is no table of life at each level. {error}"]
 
@@ -214,16 +229,16 @@ def fit_page(found: Findings, warnings: Sequence[str]) -> Page:
     parameters = found.parameters
     messages = list(warnings)
     with collecting(messages):
+        check_data(fit.model._inputs, fit.data)
         warn_of_celsius(fit.model._inputs, fit_view.observed(fit).stresses)
         at = fit_view.one_use(fit, found.at)
-        levels, by_level = _life_by_level(fit, at, request)
-    unasked = "No conditions of use were given, so life in use is not estimated."
+        levels, by_level = _life_by_level(fit, at, request, found.quantiles)
     band = dataclasses.replace(request, side="both")
     return Page(
         title="Analysis of a life test",
         subtitle=assumptions.subtitle(fit),
         answer=[
-            found.life or unasked,
+            *found.life_or_why_not,
             *found.modes,
             dataclasses.replace(parameters, notes=(*parameters.notes, quality(fit))),
             *by_level,
@@ -231,10 +246,10 @@ def fit_page(found: Findings, warnings: Sequence[str]) -> Page:
         input_heading="What was read",
         inputs=[
             f"{len(fit.data):,} rows, {fit.data.describe()}.",
-            *fit.data.notes,
+            *fit._notes,
             _units_by_level(fit),
         ],
-        plots=list(_plots(fit, at, band, levels)),
+        plots=list(_plots(fit, at, band, levels, found.quantiles)),
         checks=[
             block
             for check in found.checks.values()

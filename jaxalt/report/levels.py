@@ -1,6 +1,7 @@
 """The fitted life, and the acceleration factor, at each level of stress that was tested."""
 
 import dataclasses
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -107,7 +108,8 @@ class Levels:
     def mildest(self) -> dict[str, Any]:
         return _conditions(self.fit, self.values[0])
 
-    def table(self, at: At | None, request: Request) -> Table:
+    def table(self, at: At | None, request: Request, asked: Sequence[float] = ()) -> Table:
+        """With the median, and the first other quantile that was `asked` for, or else B10."""
         fit = self.fit
         options = dataclasses.asdict(request)
         base = self.mildest if at is None else at
@@ -117,7 +119,8 @@ class Levels:
             ]
             for name, column in zip(fit.model.variables, self.values.T, strict=True)
         }
-        few, half = _shares(fit)
+        usual, half = _shares(fit)
+        few = next((p for p in asked if p != half), usual)
         median = "median life" if half == 0.5 else f"time to {100 * half:g}% failed"
         early = _at_each(fit, self.values, lambda level: _quantile(fit, few, level))
         life = _at_each(fit, self.values, lambda level: _quantile(fit, half, level, **options))

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from jaxalt.errors import InputError
+from jaxalt.errors import InputError, printable
 from jaxalt.numerics.pytree import is_concrete
 
 if TYPE_CHECKING:
@@ -35,7 +35,8 @@ def expect(given: Any, kind: type, source: str) -> None:
 def literal(text: str, width: int = 70) -> str:
     """Text that matplotlib will print as it stands, wrapped and kept to a few lines."""
     # A name stays on one line with its value.
-    lines = textwrap.wrap(text.replace(" = ", "\xa0=\xa0"), width, max_lines=4, placeholder=" …")
+    joined = printable(text).replace(" = ", "\xa0=\xa0")
+    lines = textwrap.wrap(joined, width, max_lines=4, placeholder=" …")
     shown = "\n".join(lines).replace("\xa0", " ").replace("$", r"\$")
     # A legend leaves out a label that starts with an underscore.
     return f" {shown}" if shown.startswith("_") else shown

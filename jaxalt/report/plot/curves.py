@@ -2,7 +2,7 @@
 
 import dataclasses
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -24,9 +24,11 @@ if TYPE_CHECKING:
 _SHARES = np.array([0.001, 0.01, 0.1, 0.5, 0.9, 0.99])
 
 
-def _ages(fit: Fit, at: Any) -> np.ndarray:
-    """From the first failures to the last, as far as those ever come."""
+def _ages(fit: Fit, at: Any, asked: Sequence[float]) -> np.ndarray:
+    """From the first failures to the last, as far as those ever come, and to any share asked."""
     shares = _SHARES * share_failing(fit)
+    shares[0] = min([shares[0], *asked])
+    shares[-1] = max([shares[-1], *asked])
     lives = np.asarray(value_of(fit.model, Quantile(shares, at), fit.theta))
     axis = TimeAxis.of(fit.model)
     lives = lives[abs(lives) < 200 if axis.is_logged else lives > 0]
@@ -54,8 +56,10 @@ def _banded(
     return ax
 
 
-def reliability(fit: Fit, at: Any, request: Request, ax: "Axes | None" = None) -> "Axes":
-    ages = _ages(fit, at)
+def reliability(
+    fit: Fit, at: Any, request: Request, ax: "Axes | None" = None, asked: Sequence[float] = ()
+) -> "Axes":
+    ages = _ages(fit, at, asked)
     found = fit.reliability(ages, at, **dataclasses.asdict(request))
     ax = _banded(fit, at, ages, found, "Reliability (share still working)", ax)
     _draw_modes(ax, fit, ages, functools.partial(fit.reliability, ages, at))
@@ -65,8 +69,10 @@ def reliability(fit: Fit, at: Any, request: Request, ax: "Axes | None" = None) -
     return ax
 
 
-def hazard(fit: Fit, at: Any, request: Request, ax: "Axes | None" = None) -> "Axes":
-    ages = _ages(fit, at)
+def hazard(
+    fit: Fit, at: Any, request: Request, ax: "Axes | None" = None, asked: Sequence[float] = ()
+) -> "Axes":
+    ages = _ages(fit, at, asked)
     found = fit.hazard(ages, at, **dataclasses.asdict(request))
     unit = fit.data.time_unit
     ax = _banded(fit, at, ages, found, f"Failure rate (1/{unit})" if unit else "Failure rate", ax)

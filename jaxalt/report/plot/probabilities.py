@@ -1,6 +1,7 @@
 """Probability plots."""
 
 import math
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -199,7 +200,9 @@ def probability_with(
     pooled: bool | None = None,
     ax: "Axes | None" = None,
     mode: str | None = None,
+    asked: Sequence[float] = (),
 ) -> "Axes":
+    """The paper reaches to each share that was `asked` about."""
     at = fit_view.one_use(fit_view.checked(fit), at)
     if mode is not None:
         fit, request = fit_view.of_mode(fit, mode, request)
@@ -220,7 +223,8 @@ def probability_with(
             f"{found.method}, all units carried there" if fit.model.variables else found.method
         ]
     share = share_failing(fit)
-    z_range = paper.z_range(np.concatenate([found.p for found in points]), share)
+    reached = [p for p in asked if p < share]
+    z_range = paper.z_range(np.concatenate([reached, *(found.p for found in points)]), share)
     z = z_of_lines = np.linspace(*z_range, POINTS)
     if share < 1:
         # The line flattens as it nears the share that can fail, and its limits grow without bound.
