@@ -15,6 +15,7 @@ import shlex
 import sys
 import tempfile
 from pathlib import Path
+from typing import NamedTuple
 
 import matplotlib
 
@@ -46,25 +47,50 @@ def _run_commands(code):
             assert main(shlex.split(line)[1:]) == 0, line
 
 
+class Step(NamedTuple):
+    """A block that a reader acts on."""
+
+    kind: str  # "python", "sh", or the name of a file to save
+    code: str
+
+
+def _step(page, block):
+    kind, code = block.groups()
+    has_commands = "tutorials" in page.parts or page.stem == "recipes"
+    if kind in ("csv", "toml") and has_commands:
+        paragraph = block.string[: block.start()].rsplit("\n\n", 2)[-2]
+        return Step(re.findall(r"`([^`]+)`", paragraph)[-1], code)
+    if kind == "python" or (kind == "sh" and has_commands):
+        return Step(kind, code)
+    return None
+
+
+def steps(page):
+    found = (_step(page, block) for block in _BLOCK.finditer(page.read_text(encoding="utf-8")))
+    return [step for step in found if step]
+
+
+def take(step, names):
+    """Do what a step says, and give what it printed; None if it only saves a file."""
+    if step.kind not in ("python", "sh"):
+        Path(step.kind).write_text(step.code, encoding="utf-8")
+        return None
+    printed = io.StringIO()
+    with contextlib.redirect_stdout(printed), contextlib.redirect_stderr(printed):
+        _run_python(step.code, names) if step.kind == "python" else _run_commands(step.code)
+    return printed.getvalue()
+
+
 def follow(page):
     """Each `text` block that shows an output, as a match, with what was really printed."""
     matplotlib.use("agg")
-    text = page.read_text(encoding="utf-8")
-    has_commands = "tutorials" in page.parts or page.stem == "recipes"
     names = {"ja": ja}
     printed = None
-    for block in _BLOCK.finditer(text):
-        kind, code = block.groups()
-        if kind == "text" and printed is not None:
-            yield block, printed.getvalue()
-        printed = None
-        if kind in ("csv", "toml") and has_commands:
-            name = re.findall(r"`([^`]+)`", text[: block.start()].rsplit("\n\n", 2)[-2])[-1]
-            Path(name).write_text(code, encoding="utf-8")
-        elif kind == "python" or (kind == "sh" and has_commands):
-            printed = io.StringIO()
-            with contextlib.redirect_stdout(printed), contextlib.redirect_stderr(printed):
-                _run_python(code, names) if kind == "python" else _run_commands(code)
+    for block in _BLOCK.finditer(page.read_text(encoding="utf-8")):
+        if block[1] == "text" and printed is not None:
+            yield block, printed
+        step = _step(page, block)
+        printed = take(step, names) if step else None
 
 
 def _is_same_line(shown, printed):

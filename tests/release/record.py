@@ -1,26 +1,31 @@
-"""Freezes a release. It is run once, from the root of this checkout, on that release's code:
+"""Freezes a release. It is run once, from the root, before that release's code is changed:
 
-    PYTHONPATH=/path/to/release python tests/release/record.py
+    python -m tests.release.record
 
-Never record again to make a test pass: a difference is a broken promise.
+It keeps only the results that no earlier release has. Never record again to make a test pass: a
+difference is a broken promise.
 """
 
 import doctest
 import importlib
 import inspect
 import json
+import math
 import pkgutil
 import re
 import shutil
 from pathlib import Path
 
-import calls
-from calls import FROZEN
-
 import jaxalt as ja
+from jaxalt import cli
+from jaxalt.study import schema
+from tests import manual
+from tests.release import calls
 
 RELEASE = Path(ja.__file__).parents[1]
-PAGES = [RELEASE / "README.md", *sorted(RELEASE.glob("docs/*.md"))]
+FROZEN = Path(__file__).resolve().parent / ja.__version__
+EARLIER = [release for release in calls.RELEASES if release.name != FROZEN.name]
+PAGES = [RELEASE / "README.md", *sorted(RELEASE.glob("docs/**/*.md"))]
 PAPERS = ["bai_kim_lee", "choi_yum", "figures", "ma_meeker", "nelson", "reproduction"]
 MODULES = ["jaxalt", "jaxalt.patterns", "jaxalt.plot", *(f"jaxalt.papers.{p}" for p in PAPERS)]
 # The package makes these, and a user only reads them.
@@ -43,20 +48,16 @@ def write_json(path, value):
     write(path, json.dumps(value, indent=1) + "\n")
 
 
-def blocks(page, language):
-    text = page.read_text(encoding="utf-8")
-    return re.findall(rf"^```{language}\n(.*?)^```", text, re.DOTALL | re.MULTILINE)
-
-
 def copy_examples():
     # As .txt, the Python is safe from formatters.
     for page in PAGES:
-        if found := blocks(page, "python"):
-            write(f"manual/{page.stem}.txt", "# %%\n".join(found))
+        if found := manual.steps(page):
+            write(
+                f"manual/{page.stem}.txt", "".join(f"# %% {kind}\n{code}" for kind, code in found)
+            )
     for path in (RELEASE / "jaxalt/examples").iterdir():
         if path.suffix in (".csv", ".toml"):
             write(f"examples/{path.name}", path.read_text(encoding="utf-8"))
-    write("examples/manual.toml", blocks(RELEASE / "docs/studies.md", "toml")[0])
 
 
 def copy_docstrings():
@@ -103,12 +104,12 @@ def record_names():
 
 def record_attributes():
     """Those that the manual uses, or that the docstring of the class or its maker names."""
-    manual = "".join(page.read_text() for page in PAGES if page.stem != "architecture")
+    pages = "".join(page.read_text() for page in PAGES if page.stem != "architecture")
     docstrings = "".join(getattr(ja, name).__doc__ or "" for name in ja.__all__)
     kinds = {}
     for kind, make in calls.OBJECTS.items():
         item = make()
-        text = manual + docstrings + (item.__doc__ or "")
+        text = pages + docstrings + (item.__doc__ or "")
         kinds[kind] = {
             name: signature(getattr(item, name)) if inspect.ismethod(getattr(item, name)) else None
             for name in dir(item)
@@ -120,22 +121,70 @@ def record_attributes():
     write_json("statuses.json", {status.name: status.value for status in ja.Status})
 
 
+def record_flags():
+    write_json("flags.json", {command: calls.flags(command) for command in cli._COMMANDS})
+
+
+# A value of each type that a key of a study may take.
+VALUES = ["a", "estimate", True, 2, 0.5, math.inf, [1, 2], [0.5, 1, 2], ["a"], [[1, 2]]]
+
+
+def admitted(kind):
+    """The values for a key, which between them use every key within it."""
+    if isinstance(kind, schema.Kind):
+        return [value for value in VALUES if kind.admits(value)]
+    if isinstance(kind, schema.Either):
+        return admitted(kind.plain) + admitted(kind.table)
+    if isinstance(kind, schema.Named):
+        return [{"name": value} for value in admitted(kind.item)]
+    if isinstance(kind, schema.Several):
+        return [[value] for value in admitted(kind.item)]
+    return [{key: value} for key, own in kind.items() for value in admitted(own)]
+
+
+def record_study_keys():
+    write("study_keys.jsonl", "".join(f"{json.dumps(each)}\n" for each in admitted(schema.KEYS)))
+
+
+def record_saved_fits():
+    (FROZEN / "fits").mkdir(exist_ok=True)
+    answers = {}
+    for name, (fitted, _) in calls.SAVED_FITS.items():
+        fit = fitted()
+        fit.save(FROZEN / f"fits/{name}.json")
+        answers[name] = calls.answers(name, fit)
+    write_json("results/fits.json", answers)
+
+
+def unrecorded(names, file):
+    earlier = (release / f"results/{file}.json" for release in EARLIER)
+    known = {name for path in earlier for name in json.loads(path.read_text())}
+    return [name for name in names if name not in known]
+
+
 def record_results():
     shutil.rmtree(FROZEN / "sweep", ignore_errors=True)
     write_json("results/sweep.json", calls.sweep(FROZEN / "sweep").tolist())
-    write_json("results/simulations.json", {n: calls.simulated(n) for n in calls.SIMULATIONS})
-    write_json("results/bootstraps.json", {n: calls.bootstrapped(n) for n in calls.BOOTSTRAPS})
+    for file, names, result in (
+        ("simulations", calls.SIMULATIONS, calls.simulated),
+        ("bootstraps", calls.BOOTSTRAPS, calls.bootstrapped),
+    ):
+        write_json(f"results/{file}.json", {name: result(name) for name in unrecorded(names, file)})
 
 
 def record_commands():
     for name in calls.COMMANDS:
-        write_json(f"results/{name}.json", calls.printed(name))
+        if not any((release / f"results/{name}.json").exists() for release in EARLIER):
+            write_json(f"results/{name}.json", calls.printed(FROZEN, name))
 
 
 if __name__ == "__main__":
     copy_examples()
     copy_docstrings()
     record_names()
+    record_flags()
+    record_study_keys()
+    record_saved_fits()
     record_results()
     record_attributes()
     record_commands()
