@@ -11,11 +11,14 @@ from jaxalt.analysis.fit import fit
 from jaxalt.analysis.fit_result import Fit
 from jaxalt.analysis.limits.wald import Limits, Request, delta_method
 from jaxalt.analysis.pooling import pool
+from jaxalt.analysis.use_units import check_stress_units
 from jaxalt.arguments import finite, floats, require, whole
 from jaxalt.display import Displayed, Figure, Table, brief, plain, reworded, with_limits
 from jaxalt.errors import InputError, unknown
 from jaxalt.experiment.data import Data
-from jaxalt.model.quantities import Function, Quantity, as_quantity
+from jaxalt.experiment.retiming import retimed_data
+from jaxalt.experiment.time_units import conversion
+from jaxalt.model.quantities import Function, Quantity
 from jaxalt.numerics.closure import Closure
 from jaxalt.numerics.pytree import Array, assign, to_host
 
@@ -132,6 +135,7 @@ def likelihood_ratio(
         first, *rest = (part.data.units for part in everything)  # type: ignore[union-attr]
         if first != sum(rest):
             raise InputError(f"The fits are to different data: {first} and {sum(rest)} units.")
+    _check_one_unit(everything, "A likelihood depends on the unit, so fit all in the same unit.")
     if df is None:
         df = sum(map(_free_parameters, parts)) - _free_parameters(simpler)
     df = whole(df, "The number of extra parameters in the fuller model")
@@ -144,6 +148,19 @@ def likelihood_ratio(
         )
     statistic = max(statistic, 0.0)
     return RatioTest(statistic, df, float(chdtrc(df, statistic)))
+
+
+def _time_unit(fitted: Scored) -> str:
+    return getattr(fitted.data, "time_unit", "") if isinstance(fitted, Fit) else ""
+
+
+def _check_one_unit(fits: Sequence[Scored], advice: str) -> None:
+    units = [unit for unit in map(_time_unit, fits) if unit]
+    for unit in units[1:]:
+        if conversion("one fit", units[0], "another", unit) != 1:
+            raise InputError(
+                f"Time is in {units[0]} in one fit, but in {unit} in another. {advice}"
+            )
 
 
 def _loglik(fitted: Scored) -> float:
@@ -204,7 +221,7 @@ def _estimate(side: Fit | Summary, of: Any) -> tuple[Array, Array]:
         index = side.names.index(of)
         return side.theta[index], np.sqrt(side.cov[index, index])
     if isinstance(side, Fit):
-        return to_host(delta_method(side.model, as_quantity(of, side.model), side.theta, side.cov))
+        return to_host(delta_method(side.model, side._quantity(of), side.theta, side.cov))
     if isinstance(of, Quantity):
         raise InputError(
             "A summary has no model. Give the quantity as a function of its estimates."
@@ -220,6 +237,7 @@ def compare(
 
     Two fits of one model to life data are pooled and fitted again for the test. For published
     summaries or other data, `pooled` is the log-likelihood of the one model fitted to both.
+    A second fit in another unit of time is made again in that of the first, with a warning.
 
     >>> one, two = ja.Summary({"p": 19.937}, [[49.004]]), ja.Summary({"p": 9.601}, [[4.1599]])
     >>> round(float(ja.compare(one, two).difference("p").upper), 3)
@@ -229,6 +247,14 @@ def compare(
         raise InputError("ja.compare takes two fits or two ja.Summary objects.")
     if first.names != second.names:
         raise InputError(f"The parameters differ: {first.names} and {second.names}.")
+    if isinstance(first, Fit) and isinstance(second, Fit):
+        check_stress_units(first.model._inputs, first.data, second.data)
+        if pooled is None and not second.fixed and _time_unit(second):
+            data = retimed_data(second.data, "the second fit", "the first", _time_unit(first))
+            second = second if data is second.data else fit(second.model, data)
+    _check_one_unit(
+        [first, second], "With `pooled` or a fixed parameter, fit both in the same unit."
+    )
     if pooled is None and isinstance(first, Fit) and isinstance(second, Fit):
         held = [side._held(side.names) for side in (first, second)]
         if first.model != second.model or held[0] != held[1]:

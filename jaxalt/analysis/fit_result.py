@@ -15,12 +15,12 @@ from jaxalt.analysis.limits.question import answering, describe_use, rate_name
 from jaxalt.analysis.limits.wald import Limits, Request, exponential, transformed
 from jaxalt.analysis.parameter_table import headed, parameter_table
 from jaxalt.analysis.saving import save_fit
-from jaxalt.analysis.use_units import warn_of_use
+from jaxalt.analysis.use_units import asked_of, use_in_units_of, warn_if_outlasted
 from jaxalt.arguments import floats, positive, whole
 from jaxalt.display import Displayed, Table, plain
 from jaxalt.experiment.data import Data
 from jaxalt.experiment.measurements import Measurements
-from jaxalt.experiment.use import as_use
+from jaxalt.experiment.use import At, as_use
 from jaxalt.model.laws.law import standard_tails
 from jaxalt.model.quantities import (
     LogHazard,
@@ -71,6 +71,7 @@ class Fit(Fitted, Displayed):
     - `mode`: one mode of a `ja.Competing`, as if it acted alone.
 
     `at` maps names to stresses, which may be arrays or vary in time, or is a `ja.Cycle`.
+    Times are in the unit of the data. A profile from `ja.read_stress` is converted to it.
 
     >>> fit = ja.fit(ja.Model("lognormal", "arrhenius_c(temp_c)"), ja.example("class_b_insulation"))
     >>> round(float(fit.quantile(0.5, at={"temp_c": 130}).estimate))
@@ -101,6 +102,7 @@ class Fit(Fitted, Displayed):
 
         Limits are taken on log time, or for plain normal, SEV and logistic life on time.
         """
+        at = self._use(at)
         found = self._life_limits(
             Quantile(p, at, mode=mode), Request(level, method, side, reps, seed)
         )
@@ -129,6 +131,7 @@ class Fit(Fitted, Displayed):
         Limits are taken on z. Of the units that have reached the age `given`, the share is
         S(t) / S(given), with limits taken on the log of minus its log.
         """
+        at = self._use(at)
         request = Request(level, method, side, reps, seed)
         if given is not None:
             given = floats(given, "The age that is given")
@@ -162,6 +165,7 @@ class Fit(Fitted, Displayed):
         With times in hours, `per=1e9` gives FIT. Limits are taken on its log. Where a stress
         jumps at `t`, it is the rate just before.
         """
+        at = self._use(at)
         per = positive(per, "`per`", 0)
         log_rate = self._life_limits(
             LogHazard(t, at, mode=mode), Request(level, method, side, reps, seed)
@@ -188,7 +192,8 @@ class Fit(Fitted, Displayed):
         `at` holds the other stresses, and `stress` is by default the one that it leaves out.
         The limits are the levels at which the quantile's own limits are `life`.
         """
-        at = as_use(at)
+        at = self._use(at)
+        warn_if_outlasted(at, positive(life, "The life"))
         name = stress_to_find(self.model._mode(mode)._inputs, stress, at)
         found = stress_limits(
             self, life, p, name, at, Request(level, method, side, reps, seed), mode
@@ -212,6 +217,7 @@ class Fit(Fitted, Displayed):
 
         Limits are taken on its log.
         """
+        at = self._use(at)
         found = self._life_limits(MeanLife(at, mode=mode), Request(level, method, side, reps, seed))
         return answering(self._as_times(found), _of_mode(self._in_unit("Mean life"), mode), at)
 
@@ -233,6 +239,7 @@ class Fit(Fitted, Displayed):
         That is exp(mu(at) - mu(test)) for any `p`, unless a stress or sigma varies, modes
         compete, or life is plain normal, SEV or logistic.
         """
+        test, at = self._use(test), self._use(at)
         ratio = LogRatio(Quantile(p, at, mode=mode), Quantile(p, test, mode=mode))
         found = exponential(self.limits(ratio, level, method, side=side, reps=reps, seed=seed))
         if not is_concrete(found):
@@ -340,12 +347,14 @@ class Fit(Fitted, Displayed):
     def _quantity(self, of: Subject) -> Quantity:
         if isinstance(of, str):
             return Parameter(np.asarray(self.model.space.index(of)))
-        quantity = as_quantity(of, self.model)
-        parts = (quantity.first, quantity.second) if isinstance(quantity, LogRatio) else (quantity,)
-        for part in parts:
-            if hasattr(part, "at"):
-                warn_of_use(self.model._inputs, self.data, part.at)
+        quantity: Quantity = asked_of(
+            self.model, self.theta, self.data, as_quantity(of, self.model)
+        )
         return quantity
+
+    def _use(self, at: Any) -> At:
+        """What a user passed as `at`, in the units of the data."""
+        return use_in_units_of(self.model._inputs, self.data, as_use(at))
 
     def _life_limits(self, quantity: OfLife, request: Request) -> Limits:
         found = limits_on(self, self._quantity(quantity), request)

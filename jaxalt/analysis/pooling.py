@@ -6,12 +6,15 @@ import numpy as np
 
 from jaxalt.errors import InputError
 from jaxalt.experiment.data import Data, Profiles
+from jaxalt.experiment.retiming import retimed_data
 from jaxalt.model.matching.columns import source
 from jaxalt.numerics.grouping import first_rows, group_numbers
 
 
 def pool(variables: Sequence[str], sets: Sequence[Data]) -> Data:
     """All the rows, with the columns of a model's `variables`, under its names for them."""
+    time_unit = next((data.time_unit for data in sets if data.time_unit), "")
+    sets = [retimed_data(data, "one set of data", "the other", time_unit) for data in sets]
     # For each set and variable: its header there, and whether it varies in time.
     sources = [{name: source(data, name) for name in variables} for data in sets]
     varying = [name for name in variables if any(s[name][1] for s in sources)]
@@ -42,6 +45,7 @@ def pool(variables: Sequence[str], sets: Sequence[Data]) -> Data:
         profiles=profiles,
         profile=profile,
         labels=tuple(labels.items()),
+        time_unit=time_unit,
     )
 
 

@@ -21,10 +21,10 @@ from jaxalt.cli.questions import (
 from jaxalt.cli.reading import add_reading_arguments, pairs, read_data, text_options
 from jaxalt.display import Table, brief
 from jaxalt.errors import InputError
-from jaxalt.experiment.data import Data
+from jaxalt.experiment.data import Data, Profiles
 from jaxalt.experiment.plan import Group, Plan
-from jaxalt.experiment.use import as_use, conditions_of
-from jaxalt.files.read import read
+from jaxalt.experiment.use import conditions_of
+from jaxalt.files.read import read, read_profiles
 from jaxalt.files.read_stress import read_stress
 from jaxalt.life.demonstration import demonstrated, describe_known, known_values
 from jaxalt.life.demonstration_size import demonstration_size
@@ -81,7 +81,7 @@ def _test_stresses(arguments: argparse.Namespace) -> dict[str, Any]:
 
 def _described_test(model: Model, arguments: argparse.Namespace) -> Data:
     """The data of --units, --duration, --test and --failures."""
-    units = whole(arguments.units, "--units")
+    units = whole(arguments.units, "--units", most=2**53)
     failures = whole(arguments.failures or 0, "--failures", 0, most=units)
     duration = float(positive(arguments.duration, "--duration"))
     stresses = _test_stresses(arguments)
@@ -92,27 +92,33 @@ def _described_test(model: Model, arguments: argparse.Namespace) -> Data:
     counts = {status: count for status, count in counts.items() if count}
     rows = {name: [value] * len(counts) for name, value in (stresses | {"time": duration}).items()}
     rows |= {"status": list(counts), "count": list(counts.values())}
-    data = read(rows, profile=arguments.profile, **_profile_options(arguments))
+    data = read(rows, profile=_test_profiles(arguments))
     notes = ("Each failure is taken to have come at the end. For its own time, use a file.",)
     return dataclasses.replace(data, notes=notes if failures else ())
 
 
-def _profile_options(arguments: argparse.Namespace) -> dict[str, Any]:
-    return {} if arguments.profile is None else text_options(arguments)
+def _test_profiles(arguments: argparse.Namespace) -> Profiles | None:
+    """With no file of data, the flags for reading are about the profile."""
+    if arguments.profile is None:
+        return None
+    columns = pairs("--column", arguments.column)
+    return read_profiles(
+        arguments.profile, columns=columns, sheet=arguments.sheet, **text_options(arguments)
+    )
 
 
 def _show_bounds(model: Model, arguments: argparse.Namespace, output: Output) -> None:
     data = _described_test(model, arguments) if arguments.file is None else read_data(arguments)
     shown = demonstrated(model, data, fixed=read_fixed(arguments), level=arguments.level)
     asked = Questions(**life_questions(arguments))
-    uses = [as_use(use) for use in use_conditions(arguments, shown.model)]
+    uses = [shown._use(use) for use in use_conditions(arguments, shown.model)]
     if model.variables and not conditions_of(uses[0]):
         raise InputError(f"Give the conditions of use, as in --at {model.variables[0]}=VALUE.")
     if model.dist == "exponential" and arguments.use_profile is None and not asked.is_of_life:
         # The rate is the same at every age, so any time will do.
         asked = Questions(hazards=(float(data.lower.max()),), mean=True)
     answers = [answer for use in uses for answer in life_answers(shown, use, asked.or_usual())]
-    table = answer_table(answers, "Shown", f"{100 * shown.level:g}% confidence")
+    table = answer_table(answers, shown._in_unit("Shown"), f"{100 * shown.level:g}% confidence")
     output.result(
         [shown, table._worded(_one_sided)],
         shown.to_dict() | {"answers": answers} | use_fields(arguments, shown.model),
@@ -140,7 +146,7 @@ def _show_size(model: Model, arguments: argparse.Namespace, output: Output) -> N
     (time,) = asked.times
     stresses = _test_stresses(arguments)
     if arguments.profile is not None:
-        varying = read_stress(arguments.profile, **text_options(arguments))
+        varying = read_stress(_test_profiles(arguments))
         for name in {*varying} & {*stresses}:
             raise InputError(f"{name} is given both by --test and by --profile.")
         stresses |= varying

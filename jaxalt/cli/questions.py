@@ -3,12 +3,14 @@
 import argparse
 import itertools
 import math
+import re
 from collections.abc import Iterable
 from typing import Any
 
 from jaxalt.cli.reading import pairs, text_options
 from jaxalt.errors import InputError
 from jaxalt.experiment.use import Cycle
+from jaxalt.files.cells.advice import reworded
 from jaxalt.files.read_stress import read_stress
 from jaxalt.model.base import AbstractModel
 
@@ -22,11 +24,14 @@ def add_life_arguments(parser: argparse.ArgumentParser) -> Any:
     add = group.add_argument
     add("--at", metavar="NAME=VALUE", help="a condition of use; repeat a name for several", **MANY)
     add("--use-profile", metavar="FILE", help="a profile of the stresses that vary in use")
+    add("--use-column", metavar="ROLE=HEADER", help="of that file, such as duration=Hours", **MANY)
+    add("--use-sheet", metavar="SHEET", help="of that file, if it is a workbook")
     add(
         "--period",
-        type=float,
+        type=number,
         metavar="T",
-        help="repeat that profile with this period (default: hold its last level)",
+        help="repeat that profile with this period, in the profile's unit of time or as in "
+        "'24 h' (default: hold its last level)",
     )
     add(
         "--quantile",
@@ -98,15 +103,30 @@ def use_conditions(arguments: argparse.Namespace, model: AbstractModel) -> list[
     """Each set of stresses in use, from --at, --use-profile and --period."""
     uses = combinations("--at", arguments.at, model)
     if arguments.use_profile is None:
+        if arguments.use_column or arguments.use_sheet:
+            raise InputError("--use-column and --use-sheet say how to read a --use-profile.")
         if arguments.period is not None:
             raise InputError("--period repeats a profile, so it needs --use-profile.")
         return uses
-    varying = read_stress(arguments.use_profile, **text_options(arguments))
+    columns = pairs("--use-column", arguments.use_column)
+    with reworded(_for_the_profile_of_use):
+        varying = read_stress(
+            arguments.use_profile,
+            columns=columns,
+            sheet=arguments.use_sheet,
+            **text_options(arguments),
+        )
     for name in {*varying} & {*uses[0]}:
         raise InputError(f"{name} is given both by --at and by --use-profile.")
     if arguments.period is None:
         return [varying | at for at in uses]
     return [Cycle(varying | at, arguments.period) for at in uses]
+
+
+def _for_the_profile_of_use(message: str) -> str:
+    """The reader advises the flags of the data's file."""
+    message = re.sub(r" If each \w+ is one level of a stress .*? that stress\.", "", message)
+    return re.sub(r"(?<=[( ])--(column|sheet) ", r"--use-\1 ", message)
 
 
 def use_fields(arguments: argparse.Namespace, model: AbstractModel) -> dict[str, Any]:

@@ -22,6 +22,8 @@ class Profiles:
     levels: dict[str, Array]  # [profile, segment]
     ramp: Array | None  # True where a segment runs linearly to the next; None if none does
     names: tuple[str, ...] = host_only(default=())
+    time_unit: str = host_only(default="")
+    until: tuple[float, ...] = host_only(default=())  # when each one's last row ends, if it says
 
     @staticmethod
     def stack(
@@ -50,6 +52,13 @@ class Profiles:
 
     def stresses(self, index: int) -> dict[str, Stress]:
         """One profile, as steps or a polyline for each stress."""
+        until = self.until[index] if self.until else np.inf
+        return {
+            name: replace(stress, time_unit=self.time_unit or None, _logged_until=until)
+            for name, stress in self._bare_stresses(index).items()
+        }
+
+    def _bare_stresses(self, index: int) -> dict[str, Stress]:
         real = np.isfinite(self.start[index])
         start = self.start[index, real]
         levels = {name: table[index, real] for name, table in self.levels.items()}

@@ -11,7 +11,7 @@ import numpy as np
 from jaxalt.arguments import Checked, Requirement, finite, floats
 from jaxalt.errors import InputError
 from jaxalt.numerics.closure import Closure
-from jaxalt.numerics.pytree import Array, assign, namespace, pytree
+from jaxalt.numerics.pytree import Array, assign, namespace, pytree, static
 
 
 class Stress(Checked, abc.ABC):
@@ -19,6 +19,9 @@ class Stress(Checked, abc.ABC):
 
     _is_flat: ClassVar[bool] = False  # constant between breaks
     _is_monotone: ClassVar[bool] = True  # between breaks
+    # What a table said of a stress that was read from it. Kernels see neither.
+    _time_unit = ""
+    _logged_until = np.inf  # the end of its last row
 
     @abc.abstractmethod
     def _break_times(self) -> Array:
@@ -66,6 +69,7 @@ class Steps(Stress):
     levels: Array
     changes: Array | None
     at_failed: Array | None
+    time_unit: str | None = static(default=None)  # from `ja.read_stress`
 
     def __init__(self, levels: Any, changes: Any = None, *, at_failed: Any = None) -> None:
         if (changes is None) == (at_failed is None):
@@ -156,6 +160,7 @@ class Polyline(Stress):
 
     times: Array
     levels: Array
+    time_unit: str | None = static(default=None)  # from `ja.read_stress`
 
     def __init__(self, times: Any, levels: Any) -> None:
         assign(self, times=_vector(times, "times"), levels=_vector(levels, "levels"))

@@ -11,7 +11,7 @@ from jaxalt.files.cells.options import Format, column_option, listed, shown
 from jaxalt.files.cells.raw_table import Table
 from jaxalt.files.cells.roles import FALLBACK, Roles
 from jaxalt.files.cells.status_words import SKIP
-from jaxalt.files.cells.units import check_same_unit, time_unit_of
+from jaxalt.files.cells.units import common_unit, stated_units, with_unit
 from jaxalt.files.doubts.false_ages import clock_doubts, end_doubts
 from jaxalt.files.doubts.unused_columns import column_doubts
 from jaxalt.files.formats.load import by_role, load
@@ -20,7 +20,7 @@ from jaxalt.files.meaning.end import parse_end
 from jaxalt.files.meaning.profiles import ProfileTable, load_profiles, match_units
 from jaxalt.files.meaning.status_codes import parse_codes
 from jaxalt.files.meaning.stress_columns import read_stresses
-from jaxalt.files.meaning.times import check_time_units, read_count, read_entry, read_limits
+from jaxalt.files.meaning.times import read_count, read_entry, read_limits
 from jaxalt.files.meaning.traced import holds_tracers, read_traced
 
 _RESHAPING = {"tested", "failures", "survivors"}
@@ -157,12 +157,11 @@ def _interpret(
             f"{listed(table.headers)}. Name it with {column_option(status='HEADER')}."
         )
     clocks = ("time", "lower", "upper", "entry", "readout")
-    times = [columns[role].name for role in clocks if role in columns]
-    units = [time_unit_of(table.units.get(name) or name) for name in times]
-    times += filter(None, units)
-    check_same_unit([*times, profile_table.start_header] if profile_table else times, table.source)
-    check_time_units(table, others)
+    times = [with_unit(table, columns[role].name) for role in clocks if role in columns]
+    times += stated_units(table, times, others)
+    time_unit = common_unit(times, table.source)
     if profile_table:
+        time_unit = profile_table.shared_unit(times, table.source)
         for column in others:
             if profile_table.gives(column.name):
                 table.notes.append(f"Took {shown(column.name)} from the profile, not the data.")
@@ -187,7 +186,7 @@ def _interpret(
         labels=labels,
         row_numbers=table.frame_rows if table.row_numbers is None else table.row_numbers,
         notes=(*table.notes, *(profile_table.notes if profile_table else ())),
-        time_unit=next(filter(None, units), ""),
+        time_unit=time_unit,
         _stress_units=tuple((name, table.units[name]) for name in values if name in table.units),
     )
     settled = columns.keys() | roles.named.keys()

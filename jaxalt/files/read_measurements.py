@@ -19,7 +19,7 @@ from jaxalt.files.cells.options import Format, as_mapping, code_option, column_o
 from jaxalt.files.cells.raw_table import Table
 from jaxalt.files.cells.roles import DATA_ROLES, describe
 from jaxalt.files.cells.status_words import status_key
-from jaxalt.files.cells.units import check_same_unit, time_unit_of
+from jaxalt.files.cells.units import common_unit, stated_units, with_unit
 from jaxalt.files.formats.load import assign_roles, by_role, load
 from jaxalt.files.layouts.blanks_below import fill_down
 from jaxalt.files.layouts.wide_readings import to_long
@@ -250,9 +250,14 @@ def _interpret(
     bare = [word.removesuffix("+").lstrip("<>≥≤= ").strip() for word in response.words]
     values = required_floats(table, response, "Correct the reading, or leave the cell empty.", bare)
     table.refuse(~np.isfinite(values), [response], "A response must be a finite number.")
-    time_unit = time_unit_of(table.units.get(columns["time"].name) or columns["time"].name)
+    clocks = [with_unit(table, columns["time"].name)]
+    clocks += stated_units(table, clocks, others)
+    # A column `unit` may hold h and days, but D and H are specimens.
+    if "unit" in columns and not "".join(columns["unit"].words).isupper():
+        clocks += stated_units(table, clocks, [columns["unit"]])
+    time_unit = common_unit(clocks, table.source)
     if profiles:
-        check_same_unit([time_unit, profiles.start_header], table.source)
+        time_unit = profiles.shared_unit(clocks, table.source)
         for column in (column for column in others if profiles.gives(column.name)):
             table.notes.append(f"Took {shown(column.name)} from the profile, not the data.")
         others = [column for column in others if not profiles.gives(column.name)]

@@ -15,11 +15,12 @@ from jaxalt.analysis.data_checks import check_data
 from jaxalt.analysis.fixed import familiar_name, fixed_values
 from jaxalt.analysis.limits.question import answering, rate_name
 from jaxalt.analysis.limits.wald import Limits
-from jaxalt.analysis.use_units import warn_of_use
+from jaxalt.analysis.use_units import asked_of, use_in_units_of
 from jaxalt.arguments import floats, positive, probability
 from jaxalt.display import Displayed, Table, plain, show
 from jaxalt.errors import AccuracyError, EstimationError, InputError
 from jaxalt.experiment.data import Data
+from jaxalt.experiment.use import At, as_use
 from jaxalt.formulas.formula import Formula
 from jaxalt.life.model import Model, location_scale
 from jaxalt.model.base import AbstractModel, expect_model
@@ -54,21 +55,26 @@ class Demonstration(Displayed):
 
     def quantile(self, p: Any, at: Any = None) -> Limits:
         """`.lower` is the least time by which a share `p` has failed."""
+        at = self._use(at)
         found = self._limit(Quantile(p, at), np.exp, "lower")
-        return answering(found, "Time to a share failed", at, share=p)
+        return answering(found, self._in_unit("Time to a share failed"), at, share=p)
 
     def mean_life(self, at: Any = None) -> Limits:
         """`.lower` is the least mean life."""
-        return answering(self._limit(MeanLife(at), np.exp, "lower"), "Mean life", at)
+        at = self._use(at)
+        found = self._limit(MeanLife(at), np.exp, "lower")
+        return answering(found, self._in_unit("Mean life"), at)
 
     def reliability(self, t: Any, at: Any = None, *, given: Any = None) -> Limits:
         """`.lower` is the least share still working at `t`, of those that work at age `given`."""
+        at = self._use(at)
         quantity, survival = hazard_since(0.0 if given is None else given, t, at)
         found = self._limit(quantity, survival, "lower", most=1.0)
         return answering(found, "Reliability", at, time=t, given=given)
 
     def hazard(self, t: Any, at: Any = None, *, per: float = 1.0) -> Limits:
         """`.upper` is the greatest failure rate at `t`. With hours, `per=1e9` gives FIT."""
+        at = self._use(at)
         per = positive(per, "`per`", 0)
         found = self._limit(LogHazard(t, at), lambda log_rate: per * np.exp(log_rate), "upper")
         return answering(found, rate_name(per), at, time=t)
@@ -93,11 +99,17 @@ class Demonstration(Displayed):
         ]
         return [Table({}, "\n".join(filter(None, lines)))]
 
+    def _use(self, at: Any) -> At:
+        return use_in_units_of(self.model._inputs, self.data, as_use(at))
+
+    def _in_unit(self, what: str) -> str:
+        return f"{what} ({self.data.time_unit})" if self.data.time_unit else what
+
     def _limit(
         self, quantity: Any, scale: Callable[[Array], Array], side: str, most: float = np.inf
     ) -> Limits:
         as_quantity(quantity, self.model)
-        warn_of_use(self.model._inputs, self.data, quantity.at)
+        quantity = asked_of(self.model, self.theta, self.data, quantity)
 
         def answer(theta: np.ndarray) -> Array:
             with np.errstate(over="ignore"):
@@ -149,7 +161,7 @@ def demonstrated(
 
     def excess(theta: np.ndarray) -> float:
         total_hazard = -float(model._loglik(theta, observed))
-        return math.log(np.clip(total_hazard, 1e-300, 1e300)) - log_target
+        return math.log(np.clip(total_hazard, 5e-324, 1e300)) - log_target
 
     theta = solve_intercept(model, known, excess)
     if theta is None:

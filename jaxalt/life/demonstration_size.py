@@ -6,10 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from jaxalt.analysis.use_units import stated_levels, warn_of_units
+from jaxalt.analysis.use_units import stated_levels, warn_if_outlasted, warn_of_units
 from jaxalt.arguments import positive, probability, whole
 from jaxalt.errors import AccuracyError, EstimationError, InputError
+from jaxalt.experiment.conditions import time_unit_of
 from jaxalt.experiment.plan import Plan, apportion, is_timed, last_moment
+from jaxalt.experiment.retiming import retimed_use
+from jaxalt.experiment.use import as_use
 from jaxalt.life.demonstration import known_values, solve_intercept, with_intercept
 from jaxalt.life.model import Model
 from jaxalt.model.base import AbstractModel
@@ -21,6 +24,7 @@ from jaxalt.numerics.pytree import to_host
 
 _MOST_UNITS = 10**12
 _MOST_FAILURES = 10_000
+_NEGLIGIBLE = 1e-100
 
 
 def demonstration_size(
@@ -37,7 +41,8 @@ def demonstration_size(
     """The fewest units that show `reliability` at `time` in use, if at most `failures` fail.
 
     `fixed` gives all but the intercept. A product that has just that reliability passes the test
-    with a binomial chance of at most 1 - `level`.
+    with a binomial chance of at most 1 - `level`. If the test's profile was read with a unit of
+    time, `time` and the plan's end are in that unit.
 
     >>> model, plan = ja.Model("weibull"), ja.Plan(ja.Group({}, end=48))
     >>> ja.demonstration_size(model, plan, fixed={"shape": 1.5}, reliability=0.9, time=100)
@@ -45,11 +50,14 @@ def demonstration_size(
     """
     model = with_intercept(match(model, plan), "ja.demonstration_size")
     check_plan(model, plan)
+    time_unit = time_unit_of(item for group in plan.groups for item in group.stress.items())
+    at = retimed_use(as_use(at), "the profile of the test", time_unit)
     reliability = probability(reliability, "The reliability", 0)
     level = probability(level, "The confidence level", 0)
     failures = whole(failures, "The number of failures", 0, most=_MOST_FAILURES)
     goal = StandardisedTime(positive(time, "The time", 0), at)
     as_quantity(goal, model)
+    warn_if_outlasted(at, goal.t)
     known = known_values(model, fixed, plan, goal, reliability, level)
     plan = to_host(plan)
     _check_test(model, plan, goal)
@@ -96,6 +104,8 @@ def _fewest(shares: np.ndarray, chances: np.ndarray, failures: int, risk: float)
     from scipy.stats import binom
 
     counts = np.arange(failures + 1)
+    # SciPy overflows on a chance near the least float. No number of units would see it.
+    chances = np.where(chances < _NEGLIGIBLE, 0.0, chances)
 
     def is_enough(n: int) -> bool:
         total = np.ones(1)

@@ -19,7 +19,7 @@ from jaxalt.study import schema, toml
 from jaxalt.study.checks_section import read_checks
 from jaxalt.study.demonstration import DemonstrationStudy, read_demonstration
 from jaxalt.study.goal_section import read_goal
-from jaxalt.study.model_section import read_earlier, read_model, read_planning
+from jaxalt.study.model_section import DataFiles, read_earlier, read_model, read_planning
 from jaxalt.study.output_section import read_output
 from jaxalt.study.plan_section import Search, read_search
 from jaxalt.study.section import Section, errors_at
@@ -100,13 +100,14 @@ def _interpret(path: str, tables: dict[str, Any]) -> Study | DemonstrationStudy:
             raise InputError("[earlier] says nothing of bias, so it cannot be used with [truth].")
         assumed = model
         model = read_model(study.section("truth"))
-    planning = read_planning(model, study.section("planning"), folder)
+    files = DataFiles(folder, study.get("time_unit", ""))
+    planning = read_planning(model, study.section("planning"), files)
     earlier = None
     if "earlier" in study:
-        earlier = read_earlier(planning.model, study.section("earlier"), folder)
+        earlier = read_earlier(planning.model, study.section("earlier"), files)
     goal = read_goal(study, planning, assumed, size.units)
     search = read_search(study, size.units, size.length, earlier)
-    review_options = read_checks(study, search, planning) | study.given("time_unit")
+    review_options = read_checks(study, search, planning) | {"time_unit": files.time_unit}
     check_work(tables, len(planning.theta), search, review_options)
     if size.units is not None and "reps" in review_options:
         check_simulation(size.units, int(review_options["reps"]))

@@ -1,5 +1,6 @@
 """A study's model and planning values, and the finished test that it may follow."""
 
+import dataclasses
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -14,7 +15,9 @@ from jaxalt.design.review.what_if import Guesses
 from jaxalt.display import Table
 from jaxalt.errors import InputError, unknown
 from jaxalt.experiment.conditions import as_conditions
+from jaxalt.experiment.retiming import retimed_data
 from jaxalt.families.planning_values import planning_values
+from jaxalt.files.cells.advice import reworded
 from jaxalt.files.cells.size_caps import check
 from jaxalt.files.read import read
 from jaxalt.files.read_measurements import read_measurements
@@ -23,6 +26,7 @@ from jaxalt.life.model import Model
 from jaxalt.model.base import AbstractModel
 from jaxalt.model.plans.match import bind_levels
 from jaxalt.numerics.pytree import Array, namespace
+from jaxalt.study.advice import for_a_study
 from jaxalt.study.limits import MODES
 from jaxalt.study.section import Section, errors_at
 
@@ -41,6 +45,14 @@ class Planning(NamedTuple):
     guesses: Guesses
     typed: Table
     fitted: Fit | None = None
+
+
+@dataclasses.dataclass
+class DataFiles:
+    """Where a study's data are, and the one unit of time into which they are all put."""
+
+    folder: Path
+    time_unit: str  # the study's own, or else that of the first data to give one
 
 
 def _one_mode(section: Section) -> Model:
@@ -78,17 +90,19 @@ def read_model(section: Section) -> Model | Competing | Degradation:
         return Competing(each, **options)
 
 
-def _fit(model: AbstractModel, section: Section, folder: Path) -> Fit:
+def _fit(model: AbstractModel, section: Section, files: DataFiles) -> Fit:
     given = section["data"]
     place = f"{section.place}.data"
     source = Section({"file": given} if isinstance(given, str) else given, place)
     file = source["file"]
     options = {k: v for k, v in source.table.items() if k != "file"}
     if "profile" in options:
-        options["profile"] = folder / options["profile"]
-    with errors_at(place):
+        options["profile"] = files.folder / options["profile"]
+    with errors_at(place), reworded(for_a_study):
         reader: Any = read_measurements if isinstance(model, Degradation) else read
-        return fit(model, reader(folder / file, **options))
+        data = reader(files.folder / file, **options)
+        files.time_unit = files.time_unit or data.time_unit
+        return fit(model, retimed_data(data, file, "the study", files.time_unit))
 
 
 def _from_theta(model: AbstractModel, section: Section) -> Planning:
@@ -141,13 +155,13 @@ def _from_guesses(model: AbstractModel, section: Section, form: str) -> Planning
     return Planning(bound, theta, guesses, typed)
 
 
-def _for_each_mode(model: AbstractModel, section: Section, folder: Path) -> Planning:
+def _for_each_mode(model: AbstractModel, section: Section, files: DataFiles) -> Planning:
     """Each mode's own guesses, named as in "turn.sigma"."""
     if not isinstance(model, Competing):
         raise InputError("planning.modes needs a model with modes.")
     for name in {*section.table} - {*model.modes}:
         raise unknown("mode in planning.modes", name, model.modes)
-    each = {n: read_planning(own, section.section(n), folder) for n, own in model.modes.items()}
+    each = {n: read_planning(own, section.section(n), files) for n, own in model.modes.items()}
     for planning in each.values():
         model = model._with_levels(planning.model._inputs.levels)
 
@@ -167,18 +181,18 @@ def _for_each_mode(model: AbstractModel, section: Section, folder: Path) -> Plan
     return Planning(model, to_theta(values), Guesses(values, to_theta), typed)
 
 
-def read_planning(model: AbstractModel, section: Section, folder: Path) -> Planning:
+def read_planning(model: AbstractModel, section: Section, files: DataFiles) -> Planning:
     guessed = "responses" if isinstance(model, Degradation) else "failures"
     has_modes = model._mode_names or "modes" in section
     form = section.one_of("theta", "modes" if has_modes else guessed, "data")
     if form == "modes":
         modes = section.section("modes")
         section.refuse_unread("beside planning.modes")
-        return _for_each_mode(model, modes, folder)
+        return _for_each_mode(model, modes, files)
     if form == "data":
         section.get("data")  # marks the key as read
         section.refuse_unread("with planning.data")
-        fitted = _fit(model, section, folder)
+        fitted = _fit(model, section, files)
         theta = np.asarray(fitted.theta)
         bound = model._bound_to(fitted.data)
         given = section["data"]
@@ -200,10 +214,10 @@ def read_planning(model: AbstractModel, section: Section, folder: Path) -> Plann
     return planning
 
 
-def read_earlier(model: AbstractModel, section: Section, folder: Path) -> Any:
+def read_earlier(model: AbstractModel, section: Section, files: DataFiles) -> Any:
     """The finished test, as `Plan.after` takes it."""
     if section.one_of("data", "information") == "data":
-        return _fit(model, section, folder)
+        return _fit(model, section, files)
     rows = section["information"]
     size = len(model.names)
     if [len(row) for row in rows] != [size] * size:

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from jaxalt.errors import EstimationError, InputError, unknown
+from jaxalt.study.advice import for_a_study
 
 
 def key_path(place: str, key: str) -> str:
@@ -18,7 +19,7 @@ def errors_at(place: str) -> Iterator[None]:
     try:
         yield
     except (InputError, EstimationError) as error:
-        raise type(error)(f"{place}: {error}") from None
+        raise type(error)(f"{place}: {for_a_study(str(error))}") from None
 
 
 class Section:

@@ -1,13 +1,12 @@
 """The roles of the columns in a table of measurements."""
 
-import re
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from jaxalt.experiment.time_units import TIME_UNIT, split_time
+from jaxalt.files.cells.numerals import is_number
 from jaxalt.files.cells.options import as_mapping
 from jaxalt.files.cells.roles import DATA_ROLES, Roles, named_roles
-from jaxalt.files.cells.units import TIME_UNIT
 
 _THING = r"unit|sample|specimen|device|dut|item|part|subject|serial|probe|prüfling"
 _PATTERNS = {
@@ -21,18 +20,15 @@ _PATTERNS = {
     "status": ("status", r"censor(?:ed|ing)?(?:_?(?:status|type|code))?"),
     "profile": DATA_ROLES["profile"],
 }
-_TIME_HEADER = re.compile(
-    rf"(?:(?:t|x|time|{TIME_UNIT})[ _=]*)?(\d+(?:[.,]\d+)?)[ _]*({TIME_UNIT})?", re.IGNORECASE
-)
 
 
 def times_across(headers: Sequence[str]) -> dict[int, tuple[str, str]]:
-    """The columns that are headed by a time, such as 50 or "50 h", with that number and unit."""
-    found = {at: m for at, header in enumerate(headers) if (m := _TIME_HEADER.fullmatch(header))}
-    units = Counter((match[2] or "").lower() for match in found.values())
-    if len(found) < 2 or len(units) > 1:
-        return {}
-    return {at: (match[1], match[2] or "") for at, match in found.items()}
+    """The columns that are headed by a time, such as 50 or "50 h", with its digits and unit."""
+    if any(header.isdigit() for header in headers):  # beside 500, 2K is no temperature
+        headers = [header.replace("K", "k") for header in headers]
+    found = {at: time for at, header in enumerate(headers) if (time := split_time(header))}
+    found = {at: time for at, time in found.items() if is_number(time[0])}
+    return found if len(found) > 1 else {}
 
 
 @dataclass(frozen=True)

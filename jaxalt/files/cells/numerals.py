@@ -59,6 +59,13 @@ def marks_shown(columns: Iterable[Column]) -> set[str]:
     return marks
 
 
+def marks_in(table: Table) -> frozenset[str]:
+    """The decimal marks that a table shows. It is surveyed once, however many columns ask."""
+    if table.surveyed is None or table.surveyed[0] is not table.columns:
+        table.surveyed = (table.columns, frozenset(marks_shown(table.columns)))
+    return table.surveyed[1] | set(table.likely_decimal or "")
+
+
 def to_floats(table: Table, column: Column, words: Sequence[str] | None = None) -> np.ndarray:
     """A column's numbers, with NaN for any other cell. `words` stands in for its own words."""
     if column.index is None:
@@ -119,7 +126,7 @@ def _choose_mark(table: Table, column: Column, readings: _Readings) -> np.ndarra
             f"Use one decimal mark throughout; {_EITHER_MARK} says which is meant."
         )
     if not marks and readings.ambiguous.any():
-        marks = marks_shown(table.columns) | set(table.likely_decimal or "")
+        marks = set(marks_in(table))
         if not marks and _points_are_decimal(table, column, readings):
             marks = {"."}
             if table.delimiter != "," and table.row_numbers is not None:

@@ -28,6 +28,7 @@ class Table:
     units: dict[str, str] = field(default_factory=dict)  # by header, where it does not give them
     sheet_of_row: np.ndarray | None = None  # [row], if several sheets were joined
     frame_rows: np.ndarray | None = None  # [row], from 1, once a frame's rows have been moved
+    surveyed: tuple[list[Column], frozenset[str]] | None = None  # columns, and their decimal marks
 
     def __len__(self) -> int:
         return len(self.columns[0])
@@ -57,8 +58,9 @@ class Table:
             self.frame_rows = np.arange(1, len(self) + 1)[rows]
         if self.sheet_of_row is not None:
             self.sheet_of_row = self.sheet_of_row[rows]
+        dropped = set(without)
         self.columns = [
-            column.take(rows) for at, column in enumerate(self.columns) if at not in without
+            column.take(rows) for at, column in enumerate(self.columns) if at not in dropped
         ]
 
     def quote(self, row: int, *columns: Column) -> str:

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from jaxalt.errors import InputError, unknown
+from jaxalt.experiment.time_units import TIME_UNIT, with_plain_unit
 from jaxalt.files.cells.column import clean
 from jaxalt.files.cells.levels import across_advice, level_columns
 from jaxalt.files.cells.options import as_mapping, column_option, listed, shown
-from jaxalt.files.cells.units import TIME_UNIT
 from jaxalt.formulas.headers import find, simplify, without_unit
 
 _IN_UNIT = rf"(?:_(?:in_)?(?:{TIME_UNIT}))?"
@@ -43,7 +43,7 @@ DATA_ROLES = {
         "time",
         rf"(?:(?:fail(?:ure)?|test|event|survival|run|running|operating|elapsed|total|observed)_?)?"
         rf"(?:{_CLOCK}|life|lifetimes?|life_time|ttf)"
-        rf"(?:_?(?:to|at|until)_?(?:fail|failure|event|breakdown|f_or_s)|_on_test)?{_IN_UNIT}",
+        rf"(?:_?(?:to|at|until)_?(?:fail|failure|event|breakdown|f_or_s|state)|_on_test)?{_IN_UNIT}",
         rf"(?:t|age|duration|mileage|state_end_time){_IN_UNIT}",
         rf"(?:{_FOREIGN_CLOCK}|{_CLOCK}_?(?:failed|f_(?:or_)?s|of_failure)|state_end_time"
         rf"|(?:read_?(?:out|point)|inspection)(?:_?{_CLOCK})?){_IN_UNIT}",
@@ -143,6 +143,11 @@ class Roles:
             is_weak = rank == WEAK and role != "status"
             if any(re.fullmatch(pattern, text) for text in spellings[: 1 if is_weak else 2]):
                 return rank
+        if role in ("time", "start", "duration") and with_plain_unit(header) != spellings[0]:
+            # As `khrs` and `Millions of cycles` are.
+            patterns = self.patterns[role][: WEAK if role == "time" else None]
+            if any(re.fullmatch(pattern, with_plain_unit(header)) for pattern in patterns):
+                return FALLBACK
         return None
 
     def matches(self, headers: Sequence[str]) -> dict[str, Match]:

@@ -1,63 +1,72 @@
 """Units of time and of stress, as headers and cells spell them."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from jaxalt.errors import InputError
+from jaxalt.experiment.time_units import is_unit, joined, ratio, unit_of
+from jaxalt.files.cells.column import Column
 from jaxalt.files.cells.options import shown
+from jaxalt.files.cells.raw_table import Table
 from jaxalt.formulas.headers import simplify
 
-# Each unit of time, with a pattern for its simplified spellings.
-_TIME_UNITS = {
-    "seconds": "seconds?|secs?|s",
-    "minutes": "minutes?|mins?",
-    "hours": "hours?|hrs?|h",
-    "days": "days?|d",
-    "weeks": "weeks?",
-    "months": "months?",
-    "years": "years?|yrs?",
-    "cycles": "cycles?",
-    "kilocycles": "kilo_?cycles|k_?cycles",
-    "megacycles": "mega_?cycles",
-    "revolutions": "revolutions|revs",
-    "miles": "miles",
-    "kilometres": "km|kilomet(?:er|re)s",
-}
-_SYMBOLS = {"seconds": "s", "minutes": "min", "hours": "h", "kilometres": "km"}
-TIME_UNIT = "|".join(_TIME_UNITS.values())
 STRESS_UNIT = r"%|%RH|[°º] ?[CF]?|℃|℉|[km]?V|mA|[kM]Pa|ksi|psi|k?Hz|mm"
+_OF_UNITS = re.compile(r"units?|uom|einheit|unités?|unidad(es)?")
+_OF_TIME_UNITS = re.compile(
+    rf"(?=.*(time|zeit|temps|tiempo|age|life|duration|start|(^|_)t_)).*({_OF_UNITS.pattern}|base).*"
+)
+_SPELLED_OUT = {"s": "seconds", "min": "minutes", "h": "hours"}
 
 
 def is_time_unit(text: str) -> bool:
-    """Whether `text` is just a unit of time, such as `h` or `[min]`."""
-    return re.fullmatch(TIME_UNIT, simplify(text)) is not None
+    """Whether a cell is just a unit of time, such as `h` or `[min]`. `1000 h` is a time."""
+    return not text[:1].isdigit() and is_unit(text)
 
 
-def time_unit_of(header: str) -> str:
-    """The unit of time that a header gives, such as "h" for `Hours to failure`, or nothing."""
-    name = simplify(header)
-    if re.search(r"(^|_)(k|kilo|thousands?|millions?|x?10+\w*)_", name.replace("k_cycles", "")):
-        return "kilocycles" if re.search(_TIME_UNITS["kilocycles"], name) else ""
-    # A letter is a unit only at the end, and not in ReliaSoft's "F or S".
-    words = re.sub(r"f_(or_)?s$", "", name).split("_")
-    for word in [words[-1], *(word for word in words if len(word) > 1)]:
-        for unit, pattern in _TIME_UNITS.items():
-            if re.fullmatch(pattern, word):
-                return _SYMBOLS.get(unit, unit)
-    return ""
-
-
-def check_same_unit(headers: Sequence[str], source: str) -> None:
-    """Refuse columns of times whose headers give different units."""
-    names = {symbol: name for name, symbol in _SYMBOLS.items()}
-    by_unit = {
-        names.get(unit, unit): header
-        for header in reversed(headers)
-        if (unit := time_unit_of(header))
-    }
-    if len(by_unit) > 1:
-        (unit, header), (other_unit, other) = list(by_unit.items())[::-1][:2]
+def with_unit(table: Table, header: str) -> str:
+    """A header, or its whole unit if a row of units or a layout adds to what it says."""
+    added = table.units.get(header, "")
+    unit = joined(header, added)
+    if unit is None:
         raise InputError(
-            f"{source}: {shown(header)} is in {unit}, but {shown(other)} is in {other_unit}. "
-            "Convert one, so that all times have the same unit."
+            f"{table.source}: {shown(header)} has {shown(added)} below it. Give both the same unit."
         )
+    return header if unit == unit_of(header) else unit
+
+
+def stated_units(table: Table, clocks: Sequence[str], others: Iterable[Column]) -> list[str]:
+    """What any column of units adds to `clocks`, the headers of the times.
+
+    One that is headed just `unit` may be about something else, so it counts only if they give none.
+    """
+    stated: list[str] = []
+    for column in others:
+        name = simplify(column.name)
+        words = column.words[1:]
+        is_of_time = _OF_TIME_UNITS.fullmatch(name) is not None
+        if not is_of_time and not _OF_UNITS.fullmatch(name):
+            continue
+        if all(map(is_unit, words)):
+            common_unit(words, f"{table.source}, column {shown(column.name)}")
+            if is_of_time or not common_unit(clocks, table.source):
+                stated += words[:1]
+        elif is_of_time and any(map(is_unit, words)):
+            unknown = column.has_word(lambda word: not is_unit(word))
+            table.refuse(unknown, [column], "That is no known unit of time, such as h or days.")
+    return stated
+
+
+def common_unit(headers: Iterable[str], source: str) -> str:
+    """The unit of time that any of these headers give. Different units are refused."""
+    first, unit = "", ""
+    for header in headers:
+        other = unit_of(header)
+        if not unit:
+            first, unit = header, other
+        elif other and ratio(unit, other) != 1:
+            raise InputError(
+                f"{source}: {shown(first)} is in {_SPELLED_OUT.get(unit, unit)}, but "
+                f"{shown(header)} is in {_SPELLED_OUT.get(other, other)}. Convert one, so that "
+                "all times have the same unit."
+            )
+    return unit

@@ -15,7 +15,6 @@ from jaxalt.files.cells.options import column_option, listed, shown
 from jaxalt.files.cells.patterns import SAMPLE, are_levels, are_whole, group_numbers, rough_floats
 from jaxalt.files.cells.raw_table import Table
 from jaxalt.files.cells.roles import Roles
-from jaxalt.files.cells.units import time_unit_of
 from jaxalt.formulas.headers import simplify
 
 _FAILURES = re.compile(
@@ -181,7 +180,6 @@ def expand_readouts(table: Table, positions: dict[str, int]) -> None:
         "count": (failed, np.where(time > 0, taken_off, 0)),
     }
     table.keep_rows(np.repeat(np.arange(len(table)), 2))
-    table.units["lower"] = time_unit_of(clock.name) or table.units.get(clock.name, "")
     positions["readout"] = positions.pop("time")
     for role, pair in pairs.items():
         positions[role] = len(table.columns)

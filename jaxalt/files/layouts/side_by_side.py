@@ -1,5 +1,6 @@
 """Times in several columns: one for each level of a stress, or failures beside survivors."""
 
+import re
 from collections import defaultdict
 from dataclasses import replace
 
@@ -13,8 +14,10 @@ from jaxalt.files.cells.options import column_option, listed, option, shown
 from jaxalt.files.cells.patterns import rough_floats
 from jaxalt.files.cells.raw_table import Table
 from jaxalt.files.cells.roles import Roles
-from jaxalt.files.cells.units import check_same_unit, time_unit_of
+from jaxalt.files.cells.units import common_unit, with_unit
 from jaxalt.formulas.headers import find
+
+_LEVEL = re.compile(r"[\d.,]+( ?[^\W\d_]{1,2}(?![^\W_]))?")
 
 
 def stack_levels(table: Table, roles: Roles, stress: str) -> None:
@@ -47,7 +50,9 @@ def stack_levels(table: Table, roles: Roles, stress: str) -> None:
             "each the same words and unit, and a status or count to every level or to none."
         )
     table.units[stress] = levels[times[0].name].unit
-    table.units["time"] = time_unit_of(times[0].name) or table.units.get(times[0].name, "")
+    # A round level, as in "Hours (100)", is no multiplier, and "30 m" is no unit of time.
+    headers = (with_unit(table, column.name) for column in times)
+    table.units["time"] = common_unit((_LEVEL.sub("", h, count=1) for h in headers), table.source)
     table.notes.append(f"Read {listed(c.name for c in times)} as times at levels of {stress}.")
     added = Column(stress, np.repeat(values, len(table)))
     _stack(table, by_role, added)
@@ -69,8 +74,8 @@ def stack_lists(table: Table, roles: Roles) -> bool:
                 f"{shown(survivors.name)}, and was read as two units. To confirm that, pass "
                 f"{confirm}. If a row is one unit, give it one time and a status."
             )
-    check_same_unit([failures.name, survivors.name], table.source)
-    table.units["time"] = time_unit_of(failures.name) or table.units.get(failures.name, "")
+    headers = (with_unit(table, column.name) for column in (failures, survivors))
+    table.units["time"] = common_unit(headers, table.source)
     table.notes.append(
         f"Read {shown(failures.name)} as the times of failures, and {shown(survivors.name)} as "
         "those of survivors."

@@ -3,7 +3,7 @@
 import dataclasses
 import re
 from collections import Counter
-from collections.abc import Container, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from jaxalt.files.cells.options import listed, shown
 from jaxalt.files.cells.raw_table import Table
 from jaxalt.files.cells.units import STRESS_UNIT
 from jaxalt.files.meaning.stress_columns import as_numbers
+from jaxalt.files.meaning.times_across import read_times_across
 
 _NUMBERED = re.compile(r"(\D*)\d+(\D*)")
 
@@ -29,14 +30,17 @@ def unit_columns(headers: Sequence[str], free: Sequence[int]) -> list[int]:
     return [at for at in parts if parts[at] == commonest] if count > 1 else []
 
 
-def _doubt_strays(table: Table, across: list[int], taken: Container[int]) -> None:
+def _doubt_strays(table: Table, across: list[int], taken: Sequence[int]) -> None:
     """Warn of a column that holds what look like readings, under a header unlike the others."""
-    numbers = [as_numbers(table, column) for column in table.columns]
+    # The readings are noted once they are one column, and not here for each of many.
+    quiet = dataclasses.replace(table, notes=[], units={})
+    numbers = [as_numbers(quiet, column) for column in table.columns]
+    skipped = {*across, *taken}
     known = [values for at in across if (values := numbers[at]) is not None]
     readings = np.concatenate([[], *known])
     readings = readings[np.isfinite(readings)]
     for at, values in enumerate(numbers):
-        if at in across or at in taken or values is None or len(values) < 4 or not len(readings):
+        if at in skipped or values is None or len(values) < 4 or not len(readings):
             continue
         values = values[np.isfinite(values)]
         is_varied = len(np.unique(values)) > 0.7 * len(table) and np.any(values % 1)
@@ -82,12 +86,8 @@ def to_long(table: Table, roles: MeasurementRoles) -> MeasurementRoles:
         if "unit" not in found:
             table.columns.append(Column("unit", np.arange(1.0, len(table) + 1)))
             named["unit"] = "unit"
-        words = Column.of_cells("time", [number for number, _ in times.values()])
-        values = required_floats(
-            dataclasses.replace(table, columns=[words, *table.columns]), words, ""
-        )
+        values, table.units["time"] = read_times_across(table, times)
         _stack(table, across, "time", values.tolist())
-        table.units["time"] = next(iter(times.values()))[1]
         layout = "times"
     elif (
         "time" in found

@@ -1,6 +1,7 @@
 """Reading a table of stress profiles, and matching units to them."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -8,12 +9,14 @@ import numpy as np
 
 from jaxalt.errors import InputError
 from jaxalt.experiment.data import Profiles
+from jaxalt.experiment.time_units import conversion
 from jaxalt.files.cells import size_caps
 from jaxalt.files.cells.column import Column, spell
 from jaxalt.files.cells.numerals import MISSING, parse, required_floats
 from jaxalt.files.cells.options import Format, column_option, listed, shown
 from jaxalt.files.cells.raw_table import Table
 from jaxalt.files.cells.roles import Roles, describe
+from jaxalt.files.cells.units import common_unit, stated_units, with_unit
 from jaxalt.files.formats.load import assign_roles, by_role, load
 from jaxalt.files.meaning.stress_columns import as_numbers, number_rows
 from jaxalt.formulas.headers import simplify, without_unit
@@ -35,9 +38,15 @@ class ProfileTable:
     """Profiles, with what else their table said."""
 
     profiles: Profiles
-    start_header: str = "start"
+    clocks: tuple[str, ...]  # the headers and cells that may give the unit of time
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+
+    def shared_unit(self, clocks: Sequence[str], source: str) -> str:
+        """The one unit of time of these profiles and of the data, whose `clocks` may give it."""
+        unit = common_unit([*clocks, *self.clocks], source)
+        conversion("the profile", self.profiles.time_unit, "the data", unit)  # doubts an odd one
+        return unit
 
     def gives(self, header: str) -> bool:
         """Whether the profiles have the stress of this data column."""
@@ -51,7 +60,7 @@ class ProfileTable:
 def load_profiles(source: Any, roles: Roles, file_format: Format) -> ProfileTable:
     """Read and check a profile table."""
     if isinstance(source, Profiles):
-        return ProfileTable(source)
+        return ProfileTable(source, (source.time_unit,))
     # The header given for the data's profile column need not be this table's too.
     header = roles.named.get("profile")
     patterns = dict(roles.patterns)
@@ -66,13 +75,17 @@ def load_profiles(source: Any, roles: Roles, file_format: Format) -> ProfileTabl
     names, profile_of_row = _profile_of_rows(table, columns.get("profile"))
     layout = _Layout(profile_of_row)
     clock = columns["start"] if "start" in columns else columns["duration"]
+    ends = [column for column in others if _END.fullmatch(without_unit(column.name))]
+    clocks = [with_unit(table, column.name) for column in (clock, *ends)]
+    clocks += stated_units(table, clocks, others)
+    time_unit = common_unit(clocks, table.source) or _unknown_unit(clocks[0])
     if "start" in columns:
         start = _starts(table, columns, layout)
+        end = np.full(len(start), np.inf)
     else:
-        start = _starts_from_durations(table, clock, layout)
-    ends = [column for column in others if _END.fullmatch(without_unit(column.name))]
+        start, end = _steps_from_durations(table, clock, layout)
     for column in ends:
-        _check_ends(table, column, start, layout)
+        end = _checked_ends(table, column, start, layout)
     levels = _levels(table, [column for column in others if all(column is not e for e in ends)])
     cells = len(names) * layout.width * len(levels)
     fix = "Each is padded to the longest: thin the longest log, or drop unused profiles."
@@ -84,9 +97,17 @@ def load_profiles(source: Any, roles: Roles, file_format: Format) -> ProfileTabl
         levels={name: layout.pad(values) for name, values in levels.items()},
         ramp=layout.pad(ramp) if ramp.any() else None,
         names=names,
+        time_unit=time_unit,
+        until=tuple(np.fmin(layout.pad(end)[:, -1], np.inf).tolist()),
     )
     notes = tuple(f"Profile table: {note}" for note in table.notes)
-    return ProfileTable(profiles, clock.name, notes, tuple(table.warnings))
+    return ProfileTable(profiles, tuple(clocks), notes, tuple(table.warnings))
+
+
+def _unknown_unit(header: str) -> str:
+    """What stands in the brackets of `Start (fortnights)`, so that it is not taken for hours."""
+    found = re.search(r"[(\[]([^()\[\]]+)[)\]]$", header)
+    return found[1] if found else ""
 
 
 def match_units(
@@ -207,8 +228,10 @@ def _starts(table: Table, columns: dict[str, Column], layout: _Layout) -> np.nda
     return start
 
 
-def _starts_from_durations(table: Table, column: Column, layout: _Layout) -> np.ndarray:
-    """Each step starts when those before it in its profile are over."""
+def _steps_from_durations(
+    table: Table, column: Column, layout: _Layout
+) -> tuple[np.ndarray, np.ndarray]:
+    """When each step starts and ends. It starts when those before it in its profile are over."""
     advice = "Give the length of the step, as a plain number in the unit of the data."
     duration = required_floats(table, column, advice)
     is_last = layout.following < 0
@@ -224,16 +247,17 @@ def _starts_from_durations(table: Table, column: Column, layout: _Layout) -> np.
     for rows in np.split(layout.order, layout.offsets[1:]):
         start[rows[1:]] = np.cumsum(duration[rows[:-1]])
     table.notes.append(f"Read {shown(column.name)} as the length of each step. The last runs on.")
-    return start
+    return start, start + duration
 
 
-def _check_ends(table: Table, column: Column, start: np.ndarray, layout: _Layout) -> None:
-    """A column of end times adds nothing, but must agree with the starts."""
+def _checked_ends(table: Table, column: Column, start: np.ndarray, layout: _Layout) -> np.ndarray:
+    """A column of end times, which must agree with the starts."""
     advice = "A step ends where the next one starts. Give a pause a row of its own."
     end = required_floats(table, column, advice)
     apart = ~np.isnan(end) & ~np.isclose(end, start[layout.following], rtol=1e-9, atol=0)
     table.refuse(apart & (layout.following >= 0), [column], advice)
     table.notes.append(f"Left out {shown(column.name)}: the last step of a profile runs on.")
+    return end
 
 
 def _levels(table: Table, columns: list[Column]) -> dict[str, np.ndarray]:

@@ -20,10 +20,8 @@ from jaxalt.files.cells.status_words import (
     WORDS,
     status_key,
 )
-from jaxalt.files.cells.units import check_same_unit, is_time_unit
 from jaxalt.files.meaning.end import stop_at
 from jaxalt.files.meaning.status_codes import contradictions, read_status
-from jaxalt.formulas.headers import simplify
 
 _RIGHT_CENSORED_MARK = re.compile(r"(?:>=?|≥) ?(.+)|(.+?) ?\+")
 _LEFT_CENSORED_MARK = re.compile(r"(?:<=?|≤) ?(.+)")
@@ -59,15 +57,6 @@ def read_limits(
         used = [columns["lower"], columns["upper"], *stated]
         lower, upper = _from_limits(table, used, meanings, end)
     return (lower, upper) if end is None else stop_at(table, used, lower, upper, end)
-
-
-def check_time_units(table: Table, others: list[Column]) -> None:
-    """Refuse a column that gives each row's time a different unit."""
-    for column in others:
-        if re.fullmatch(r"(time_)?units?", simplify(column.name)) and all(
-            map(is_time_unit, column.words[1:])
-        ):
-            check_same_unit(column.words, f"{table.source}, column {shown(column.name)}")
 
 
 def read_count(table: Table, column: Column | None) -> np.ndarray:

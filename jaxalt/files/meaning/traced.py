@@ -15,6 +15,7 @@ from jaxalt.files.cells.numerals import parse, required_floats
 from jaxalt.files.cells.raw_table import Table
 from jaxalt.files.cells.roles import Roles
 from jaxalt.files.cells.status_words import CENSORED, FAILED, INTERVAL, LEFT, UNSTATED
+from jaxalt.files.cells.units import common_unit, stated_units
 from jaxalt.files.formats import frames
 from jaxalt.files.formats.load import check_distinct
 from jaxalt.files.meaning.profiles import ProfileTable, check_single, match_units
@@ -83,6 +84,9 @@ def read_traced(
         if h not in header_of.values() and not (profile_table and profile_table.gives(h))
     ]
     values, labels = read_stresses(table, (concrete[h] for h in others if h in concrete))
+    clocks = [header_of[role] for role in ("time", "lower", "upper", "entry") if role in header_of]
+    clocks += stated_units(table, clocks, (concrete[h] for h in others if h in concrete))
+    time_unit = (profile_table.shared_unit if profile_table else common_unit)(clocks, _SOURCE)
     data = Data(
         lower=jnp.where(invalid, jnp.nan, jnp.where(meanings == LEFT, 0.0, lower)),
         upper=jnp.where(meanings == CENSORED, jnp.inf, upper),
@@ -94,6 +98,7 @@ def read_traced(
         labels=labels,
         row_numbers=None,
         notes=tuple(table.notes),
+        time_unit=time_unit,
     )
     return data, table.warnings
 

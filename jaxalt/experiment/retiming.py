@@ -1,0 +1,79 @@
+"""Data and conditions of use, put into the unit of time of what they meet."""
+
+from typing import Any, TypeVar
+
+from jaxalt.errors import warn
+from jaxalt.experiment.conditions import Conditions, time_unit_of, varying
+from jaxalt.experiment.data import Data, Profiles
+from jaxalt.experiment.measurements import Measurements
+from jaxalt.experiment.stress import Polyline, Steps
+from jaxalt.experiment.time_units import conversion, converted
+from jaxalt.experiment.use import At, Cycle, conditions_of
+from jaxalt.numerics.pytree import is_concrete, replace
+
+Rows = TypeVar("Rows", Data, Measurements)
+
+
+def retimed_data(data: Rows, what: str, whose: str, wanted: str) -> Rows:
+    """`data`, which messages call `what`, in the unit `wanted` of `whose`. Warns if it changes."""
+    if isinstance(data, Measurements):
+        rows = retimed_data(data.rows, what, whose, wanted)
+        return data if rows is data.rows else replace(data, rows=rows)
+    factor = conversion(what, data.time_unit, whose, wanted)
+    if factor == 1:
+        return data
+    note = converted(what, data.time_unit, whose, wanted)
+    warn(note)
+    profiles = data.profiles
+    if profiles is not None:
+        profiles = retimed_profiles(replace(profiles, time_unit=data.time_unit), wanted)
+    return replace(
+        data,
+        lower=factor * data.lower,
+        upper=factor * data.upper,
+        entry=None if data.entry is None else factor * data.entry,
+        profiles=profiles,
+        time_unit=wanted,
+        notes=(*data.notes, note),
+    )
+
+
+def retimed_profiles(profiles: Profiles, wanted: str) -> Profiles:
+    factor = conversion("the profile", profiles.time_unit, "time_unit", wanted)
+    until = tuple(factor * end for end in profiles.until)
+    return replace(profiles, start=factor * profiles.start, time_unit=wanted, until=until)
+
+
+def retimed_use(at: At, whose: str, wanted: str) -> At:
+    """Conditions of use in the unit `wanted` of `whose`. Warns if that changes them."""
+    what = "the profile of use"
+    unit = time_unit_of(conditions_of(at).items())
+    factor = conversion(what, unit, whose, wanted)
+    if factor == 1:
+        return at
+    note = converted(what, unit, whose, wanted)
+    conditions = _rescaled(conditions_of(at), factor, wanted)
+    if not isinstance(at, Cycle):
+        warn(note)
+        return conditions
+    period = factor * at.period
+    if is_concrete(period):
+        note += f" Its period is {at.period:g} in {unit}, so {period:g} in {wanted}."
+    warn(note)
+    return replace(at, stress=conditions, period=period)
+
+
+def _rescaled(conditions: Conditions, factor: float, unit: str) -> Conditions:
+    """Each stress that was read with a unit of time, with its times multiplied into `unit`."""
+    changed: dict[str, Any] = {}
+    for name, stress in varying(conditions).items():
+        if isinstance(stress, Steps | Polyline) and time_unit_of([(name, stress)]):
+            field = "changes" if isinstance(stress, Steps) else "times"
+            changed[name] = replace(
+                stress,
+                **{field: factor * getattr(stress, field)},
+                time_unit=None,
+                _time_unit=unit,
+                _logged_until=factor * stress._logged_until,
+            )
+    return conditions | changed
