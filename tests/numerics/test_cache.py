@@ -1,5 +1,6 @@
 """Programs that are kept between processes."""
 
+import functools
 import os
 import subprocess
 import sys
@@ -85,6 +86,39 @@ def test_what_cannot_be_described_in_full_has_no_fingerprint():
     for tree in (Own("weibull"), traced(with_rule)):
         with pytest.raises(NoFingerprint):
             of(tree)
+
+
+OWN_CLASS = """
+class Own(ja.AbstractModel):
+    space = ja.ParameterSpace({{"mean": 0.0}})
+
+    def unit_logliks(self, theta, observed):
+        return -((observed["y"] - jnp.{}(theta["mean"])) ** 2)
+"""
+
+
+@pytest.mark.parametrize("module", [None, "builtins", "jaxalt", "jaxalt.model.base", "numpy"])
+def test_code_is_not_trusted_for_the_name_of_its_module(module):
+    names = {"ja": ja, "jnp": jnp} | ({"__name__": module} if module else {})
+    exec(OWN_CLASS.format("sinh") + "def own(x): return x", names)
+    namesake = type("Model", (ja.Model,), {"__module__": ja.Model.__module__})
+    disguised = functools.wraps(jnp.cos)(lambda x: x)
+    for item in (jax.tree.structure(names["Own"]()), names["own"], namesake, disguised):
+        with pytest.raises(NoFingerprint):
+            Fingerprint(item)
+
+
+@pytest.mark.slow
+def test_a_class_made_by_exec_may_change_between_runs(tmp_path):
+    script = (
+        "import sys, jax.numpy as jnp, jaxalt as ja; ja.use_cache(sys.argv[1]);"
+        "names = {'ja': ja, 'jnp': jnp}; exec(sys.argv[2], names);"
+        "print(ja.fit(names['Own'](), {'y': [1, 3]}).theta[0])"
+    )
+    for function, wanted in [("sinh", 1.4436355), ("expm1", 1.0986123)]:  # the inverse, at 2
+        words = [sys.executable, "-c", script, tmp_path, OWN_CLASS.format(function)]
+        printed = subprocess.check_output(words, env=os.environ | {"JAXALT_CACHE": ""}, text=True)
+        assert float(printed) == pytest.approx(wanted)
 
 
 def test_source_that_changes_under_a_process_is_noticed(monkeypatch):

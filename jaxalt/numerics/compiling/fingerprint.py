@@ -7,7 +7,9 @@ a user's own class or function, say, unless it has been traced into a `Program`.
 import enum
 import functools
 import hashlib
+import importlib
 import importlib.metadata
+import sys
 import types
 from collections.abc import Mapping
 from pathlib import Path
@@ -21,7 +23,8 @@ from jaxalt.version import IMPORTED_AT, __version__
 
 _PACKAGE = Path(__file__).parents[2]
 # Their code is covered by the source's hash or by their versions.
-_KNOWN_PACKAGES = ("jaxalt", "jax", "jaxlib", "numpy", "builtins")
+_KNOWN_PACKAGES = ("jaxalt", "jax", "jaxlib", "numpy")
+_HEAP_TYPE = 1 << 9  # the flag of every class that Python code has made
 
 
 class NoFingerprint(Exception):
@@ -47,6 +50,28 @@ def _code() -> bytes:
 
 def _package_of(item: Any) -> str:
     return str(getattr(item, "__module__", "")).partition(".")[0]
+
+
+@functools.cache
+def _is_known_file(path: str) -> bool:
+    files = (str(importlib.import_module(name).__file__) for name in _KNOWN_PACKAGES)
+    return any(Path(path).is_relative_to(Path(file).parent) for file in files)
+
+
+def _is_known_code(item: Any) -> bool:
+    """Whether a class or function is from a known package, or is one of Python's own types.
+
+    Its `__module__` proves nothing: `exec` gives "builtins", `type` that of its caller, and
+    `functools.wraps` that of another function.
+    """
+    if isinstance(item, types.FunctionType):
+        return _is_known_file(item.__code__.co_filename)
+    if not item.__flags__ & _HEAP_TYPE:
+        return _package_of(item) in (*_KNOWN_PACKAGES, "builtins")
+    found = sys.modules.get(item.__module__) if _package_of(item) in _KNOWN_PACKAGES else None
+    for name in item.__qualname__.split("."):
+        found = getattr(found, name, None)
+    return found is item
 
 
 class Fingerprint:
@@ -81,7 +106,7 @@ class Fingerprint:
             return "frozenset", sorted(item, key=repr)
         if isinstance(item, type | types.FunctionType):
             return self._split_code(item)
-        if _package_of(kind) not in _KNOWN_PACKAGES or kind is jax_internals.Unhashable:
+        if not _is_known_code(kind) or kind is jax_internals.Unhashable:
             raise NoFingerprint(kind)
         if isinstance(item, np.ndarray | np.generic) and item.dtype.kind in "biuf":
             return f"{item.dtype}{item.shape}", [item.tobytes()]
@@ -101,14 +126,16 @@ class Fingerprint:
         return text, [kind]
 
     def _split_code(self, item: Any) -> tuple[str, list[Any]]:
-        if _package_of(item) not in _KNOWN_PACKAGES:
+        if not _is_known_code(item):
             raise NoFingerprint(item)
         name = f"{item.__module__}.{item.__qualname__}"
         if isinstance(item, type):
             return name, []
         self.objects.append(item)
         captured = [cell.cell_contents for cell in item.__closure__ or ()]
-        return name, [item.__code__.co_firstlineno, item.__defaults__, *captured]
+        place = (item.__code__.co_qualname, item.__code__.co_firstlineno)
+        keywords = sorted((item.__kwdefaults__ or {}).items())
+        return name, [place, item.__defaults__, keywords, *captured]
 
 
 def _state(item: Any) -> list[Any]:
