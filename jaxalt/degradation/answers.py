@@ -29,6 +29,8 @@ from jaxalt.numerics.pytree import Array, constant, pytree, replace, static
 from jaxalt.numerics.solvers.roots import polish, solve_increasing
 from jaxalt.numerics.status import nan_unless
 
+STANDARD_SHARE = "UL 746B and IEC 60216 use 50%"
+
 
 def core_of(fit: Fit, purpose: str) -> DegradationCore:
     if not isinstance(fit, Fit) or not isinstance(fit.model, Degradation):
@@ -129,6 +131,8 @@ def thermal_index(
     `time` is in the unit of the data. The temperature is the one stress that `at` leaves out, and
     has the unit of its column. Wald limits are taken on it.
 
+    The default keeps 70%, but UL 746B and IEC 60216 use 50%: for those, give `retained=0.5`.
+
     >>> rows = {"time": [0, 0, 10, 10, 1, 1], "temp": [50] * 4 + [80] * 2}
     >>> data = ja.read_measurements(rows | {"response": [99, 101, 69, 71, 69, 71]})
     >>> model = ja.Degradation("destructive", "arrhenius_c(temp)", threshold=50, falling=True)
@@ -156,7 +160,8 @@ def thermal_index(
             f"No {name} within 200 of those tested leaves {100 * retained:g}% after {time:g}. "
             "Check that the time is in the unit of the data."
         )
-    what = f"Thermal index, the {name} that leaves {100 * retained:g}% after {time:g},"
+    what = f"Thermal index, the {name} that leaves {100 * retained:g}% after {time:g}"
+    what += "," if retained == 0.5 else f" ({STANDARD_SHARE}),"
     return answering(fit.limits(index, level, method, side=side, reps=reps, seed=seed), what, at)
 
 
