@@ -10,6 +10,7 @@ import numpy as np
 from jaxalt.arguments import whole
 from jaxalt.design.criteria.efficiency import relative_efficiency
 from jaxalt.design.criteria.evaluate import assess, prepare, variance
+from jaxalt.design.criteria.two_truths import silenced
 from jaxalt.display import Displayed, Table, brief, plain
 from jaxalt.experiment.plan import Group, Plan, apportion, with_units
 from jaxalt.model.base import AbstractModel
@@ -51,9 +52,10 @@ def round_plan(model: AbstractModel, theta: Any, plan: Plan, goal: Any, *, n: in
     0.9947
     """
     model, theta, goal = prepare(model, theta, plan, goal)
-    plan = to_host(with_units(plan, np.float64(whole(n, "n"))))
+    plan = with_units(plan, np.float64(whole(n, "n")))
     goal = goal._for_units(np.float64(n))
     ideal = float(variance(model, theta, plan, goal))
+    plan = to_host(plan)
     counts = apportion(plan.shares, n)
     exact = n * plan.shares
 
@@ -61,6 +63,7 @@ def round_plan(model: AbstractModel, theta: Any, plan: Plan, goal: Any, *, n: in
         pairs = zip(plan.groups, counts / n, strict=True)
         return replace(plan, groups=tuple(replace(group, share=share) for group, share in pairs))
 
+    @silenced
     def value_of(counts: np.ndarray) -> float:
         value = float(assess(model, theta, with_counts(counts), goal).value)
         return np.inf if np.isnan(value) else value
@@ -79,7 +82,7 @@ def round_plan(model: AbstractModel, theta: Any, plan: Plan, goal: Any, *, n: in
             break
         counts = swaps[int(np.argmin(values))]
         best = min(values)
-    value = float(variance(model, theta, with_counts(counts), goal))
+    value = float(silenced(variance)(model, theta, with_counts(counts), goal))
     return Rounded(
         counts=tuple(counts.tolist()),
         plan=with_counts(counts),

@@ -9,8 +9,9 @@ import numpy as np
 from jaxalt.analysis.limits.wald import Request
 from jaxalt.arguments import floats, interval, positive, require, whole
 from jaxalt.design.criteria.budget import WithinBudget
-from jaxalt.design.criteria.evaluate import assess, raise_for_status, variance
+from jaxalt.design.criteria.evaluate import assess, prepare, raise_for_status, variance
 from jaxalt.design.criteria.goals import Variance, as_goal
+from jaxalt.design.criteria.two_truths import silenced, warn_of_two_truths
 from jaxalt.design.criteria.wrapped import Wrapped
 from jaxalt.errors import InputError
 from jaxalt.experiment.plan import Plan, with_units
@@ -102,8 +103,12 @@ def length_for_precision(
         return replace(plan, groups=tuple(replace(g, end=np.float64(end)) for g in plan.groups))
 
     low, high = map(float, positive(interval(within, "the length"), "A test's length"))
-    wanted = whole(n, "n") * _wanted_variance(model, plan_with_end(high), goal, factor, se, level)
+    longest = silenced(plan_with_end)(high)
+    wanted = whole(n, "n") * _wanted_variance(model, longest, goal, factor, se, level)
+    matched, vector, _ = prepare(model, theta, longest, goal)
+    warn_of_two_truths(matched, vector, longest)
 
+    @silenced
     def shortfall(end: float) -> float:
         """Positive if the precision is missed, and finite even for a singular plan."""
         trial = with_units(plan_with_end(end), np.float64(n))

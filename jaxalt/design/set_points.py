@@ -10,6 +10,7 @@ import numpy as np
 from jaxalt.arguments import finite, floats, interval, positive, require
 from jaxalt.design.criteria.evaluate import assess
 from jaxalt.design.criteria.goals import Goal
+from jaxalt.design.criteria.two_truths import silenced
 from jaxalt.display import Table, show
 from jaxalt.errors import InputError, unknown
 from jaxalt.experiment.conditions import Label
@@ -166,6 +167,7 @@ class SetPoints:
         def plan_at(chosen: Mapping[Setting, float]) -> Plan:
             return _moved(plan, lambda setting: chosen.get(setting, setting[1]))
 
+        @silenced
         def score(chosen: Mapping[Setting, float]) -> tuple[float, float]:
             candidate = plan_at(chosen)
             try:

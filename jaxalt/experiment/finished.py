@@ -6,7 +6,7 @@ import numpy as np
 
 from jaxalt.arguments import finite, floats, require
 from jaxalt.errors import InputError
-from jaxalt.numerics.pytree import Array, is_concrete, pytree, static
+from jaxalt.numerics.pytree import Array, host_only, is_concrete, pytree, static
 
 
 class Parametrised(Protocol):
@@ -26,9 +26,16 @@ class FinishedTest:
     n: Array
     model: Parametrised | None  # that was fitted, if known
     names: tuple[str, ...] | None = static()  # of the rows; None if they follow the plan's model
+    estimate: Array | None = None  # [parameter]: where the information was observed, if known
+    fit: Any = host_only(default=None)  # from which it can be found at another theta
 
     def per_unit(self, model: Parametrised) -> Array:
         """For each new unit, with the rows in the order of `model`'s parameters."""
+        order = self.order(model)
+        return self.information[np.ix_(order, order)] / self.n
+
+    def order(self, model: Parametrised) -> np.ndarray:
+        """The row of each of `model`'s parameters."""
         size = len(model.names)
         if self.model is not None:
             order = model._positions_in(self.model)
@@ -52,7 +59,7 @@ class FinishedTest:
                 f"The earlier information has shape {self.information.shape}, "
                 f"but theta has {size} entries."
             )
-        return self.information[np.ix_(order, order)] / self.n
+        return np.array(order)
 
 
 def checked_information(given: Any) -> Array:

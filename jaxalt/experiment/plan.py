@@ -217,17 +217,28 @@ class Plan(Checked):
         new unit becomes this plan's plus earlier / n. A fit must be of the plan's model, but may
         have its terms in another order. Where a budget or a review decides the number of units,
         that takes the place of `n`.
+
+        A fit's information is that at its own estimate. Planning values outside its 95% confidence
+        region give a warning, with the criterion that both tests would have under one truth.
         """
+        fit = earlier if hasattr(earlier, "cov") else None
         names = getattr(earlier, "names", None)
         fitted = getattr(earlier, "model", None)
-        if hasattr(earlier, "cov"):
+        if fit is not None:
             if getattr(earlier, "fixed", ()):
                 raise InputError(
                     f"The earlier fit fixed {', '.join(earlier.fixed)}. Put what is known in the "
                     "model, as offset(...) or a numeric sigma, and fit that."
                 )
             earlier = namespace(earlier.cov).linalg.inv(earlier.cov)
-        test = FinishedTest(checked_information(earlier), positive(n, "n", 0), fitted, names)
+        test = FinishedTest(
+            information=checked_information(earlier),
+            n=positive(n, "n", 0),
+            model=fitted,
+            names=names,
+            estimate=getattr(fit, "theta", None),
+            fit=fit,
+        )
         for other in self.finished:
             message = "A plan has one number of units, but was given n = {} and n = {}."
             require(other.n == test.n, message, other.n, test.n)

@@ -7,6 +7,7 @@ import jax.numpy as jnp
 
 from jaxalt.design.criteria.goals import Goal, Verdict, as_goal
 from jaxalt.design.criteria.information import Form, plan_loglik, status_of, with_form
+from jaxalt.design.criteria.two_truths import Judge, warn_of_two_truths
 from jaxalt.errors import AccuracyError, EstimationError, InputError
 from jaxalt.experiment.plan import Plan, earlier_information
 from jaxalt.model.base import AbstractModel
@@ -104,6 +105,15 @@ def raise_for_status(model: AbstractModel, plan: Plan, status: Array, error: Arr
     raise EstimationError(f"The criterion has no value: {Status(int(status)).meaning}.")
 
 
+def judge_under(model: AbstractModel) -> Judge:
+    """The value of a prepared goal, with nothing raised or warned of."""
+
+    def judge(goal: Goal, theta: Array, plan: Plan) -> Array:
+        return first_accurate(functools.partial(_assess, model, theta, plan, goal), None).value
+
+    return judge
+
+
 def prepare(
     model: AbstractModel, theta: Any, plan: Plan, goal: Any
 ) -> tuple[AbstractModel, Array, Goal]:
@@ -152,6 +162,7 @@ def information(
     check_plan(model, plan)
     result = first_accurate(functools.partial(_information, model, theta, plan), resolution)
     raise_for_status(model, plan, result.status, result.error)
+    warn_of_two_truths(model, theta, plan)
     return result.value
 
 
@@ -165,7 +176,9 @@ def assess(
     0
     """
     model, theta, goal = prepare(model, theta, plan, goal)
-    return first_accurate(functools.partial(_assess, model, theta, plan, goal), resolution)
+    result = first_accurate(functools.partial(_assess, model, theta, plan, goal), resolution)
+    warn_of_two_truths(model, theta, plan, (judge_under(model), goal))
+    return result
 
 
 def variance(
@@ -186,4 +199,5 @@ def variance(
     check_plan(model, plan)
     result = first_accurate(functools.partial(_assess, model, theta, plan, goal), resolution)
     raise_for_status(model, plan, result.status, result.error)
+    warn_of_two_truths(model, theta, plan, (judge_under(model), goal))
     return result.value

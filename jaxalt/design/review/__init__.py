@@ -1,5 +1,6 @@
 """`ja.review`: all that a laboratory needs to know of a plan before running it."""
 
+import contextlib
 import dataclasses
 import functools
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -11,11 +12,12 @@ import numpy as np
 from jaxalt.arguments import probability, whole
 from jaxalt.design.criteria.budget import WithinBudget, affordable, budget_of
 from jaxalt.design.criteria.efficiency import relative_efficiency
-from jaxalt.design.criteria.evaluate import prepare, variance
+from jaxalt.design.criteria.evaluate import judge_under, prepare, variance
 from jaxalt.design.criteria.expected_failures import expected_failures
 from jaxalt.design.criteria.goals import Goal
 from jaxalt.design.criteria.in_words import criterion_in_words
 from jaxalt.design.criteria.misspecification import MeanSquaredError
+from jaxalt.design.criteria.two_truths import TwoTruths, silenced
 from jaxalt.design.criteria.wrapped import innermost, layers
 from jaxalt.design.equivalence import Equivalence, equivalence
 from jaxalt.design.review import sheets, what_if
@@ -30,7 +32,7 @@ from jaxalt.design.search.sensitivity import Sensitivity, sensitivity as sensiti
 from jaxalt.design.set_points import SetPoints
 from jaxalt.design.simulate import Simulation, simulate
 from jaxalt.display import Displayed, Table, brief, plain, reworded
-from jaxalt.errors import EstimationError, InputError
+from jaxalt.errors import EstimationError, InputError, warn
 from jaxalt.experiment.plan import Group, Plan, with_units
 from jaxalt.model.base import AbstractModel
 from jaxalt.model.plans.timing import expected_plan
@@ -254,6 +256,30 @@ def _simulated(found: Review, reps: int, seed: int) -> Simulation:
     )
 
 
+def _two_truths_note(found: Review, given: Plan) -> str | None:
+    """`given` is the plan before its review, which still has the fits of its finished tests."""
+    model = found.model
+    plan = with_units(replace(found.plan, finished=given.finished), np.float64(found.n))
+    # The precision is that at theta, even where the criterion is an average about another centre.
+    truths = TwoTruths.find(model, found.theta, plan, None)
+    truths = truths or TwoTruths.find(model, found.theta, plan, found.goal)
+    if truths is None:
+        return None
+    consistent = truths.consistent_plan()
+    figures = truths.criteria(judge_under(model), found.goal, consistent)
+    if consistent is not None and "factor" in found.precision.columns:
+        with contextlib.suppress(InputError, EstimationError):
+            table = precision_table(
+                model, truths.theta, consistent, found.goal, found.n, found.level
+            )
+            figures += (
+                "With both at the planning values, the factor of the limits on life is about "
+                f"{brief(table.rows[0]['factor'], 3)}. "
+            )
+    return truths.sentences(figures)
+
+
+@silenced
 def review(
     model: AbstractModel,
     theta: Any,
@@ -307,6 +333,7 @@ def review(
     n = whole(n, "n")
     reps = whole(reps, "reps", 0)
     level = float(probability(level, "level", 0))
+    given = ideal
     ideal = to_host(ideal)
     model, theta, goal = prepare(model, theta, ideal, goal)
     if best is not None and not _is_for(best, model, theta, goal):
@@ -375,6 +402,10 @@ def review(
         )
     if plan.finished:
         notes.append("The precision is that of this test and the finished one together.")
+    if note := _two_truths_note(found, given):
+        notes.append(note)
+        if best is None:  # or else the search has warned
+            warn(note)
     if stress is not None:
         try:
             extras["equivalence"] = equivalence(model, theta, plan, goal, stress=stress)

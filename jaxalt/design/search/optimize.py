@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 
 from jaxalt.design.criteria.budget import affordable, budget_of
-from jaxalt.design.criteria.evaluate import raise_for_status
+from jaxalt.design.criteria.evaluate import judge_under, raise_for_status
 from jaxalt.design.criteria.in_words import criterion_in_words
+from jaxalt.design.criteria.two_truths import warn_of_two_truths
 from jaxalt.design.search.constraints import Restriction
-from jaxalt.design.search.pattern import coarsest_resolution
+from jaxalt.design.search.pattern import Pattern, coarsest_resolution
 from jaxalt.design.search.problem import ROUGH_ACCURACY, Problem, by_element
 from jaxalt.design.search.solve import Solution, answer, solve
 from jaxalt.design.search.starts import Starts, starts_for
@@ -218,6 +219,18 @@ def warn_of_other_sizes(best: Optimum) -> None:
             )
 
 
+def _with_earlier_fits(best: Optimum, pattern: Callable[..., Plan]) -> Optimum:
+    """Compiled code drops the fit of a finished test, so take it from the pattern again."""
+    problem = best._problem
+    if all(test.estimate is None for test in best.plan.finished) or not is_outermost(best):
+        return best
+    callable_pattern = pattern if isinstance(pattern, Pattern) else Pattern(pattern, {})
+    built = callable_pattern({**problem.fixed, **best.x}, problem.model, problem.theta)
+    pairs = zip(best.plan.finished, built.finished, strict=True)
+    finished = tuple(replace(test, fit=own.fit) for test, own in pairs)
+    return replace(best, plan=replace(best.plan, finished=finished))
+
+
 def optimize(
     model: AbstractModel,
     theta: Any,
@@ -261,4 +274,7 @@ def optimize(
     best = find(problem, starts_for(problem, starts, start), resolution)
     raise_or_warn(best)
     warn_of_other_sizes(best)
+    best = _with_earlier_fits(best, pattern)
+    judged = (judge_under(problem.model), problem.goal)
+    warn_of_two_truths(problem.model, problem.theta, best.plan, judged)
     return best
