@@ -28,10 +28,10 @@ def add_life_arguments(parser: argparse.ArgumentParser) -> Any:
     add("--use-sheet", metavar="SHEET", help="of that file, if it is a workbook")
     add(
         "--period",
-        type=number,
+        type=float,
         metavar="T",
-        help="repeat that profile with this period, in the profile's unit of time or as in "
-        "'24 h' (default: hold its last level)",
+        help="repeat that profile with this period, in the profile's unit of time "
+        "(default: hold its last level)",
     )
     add(
         "--quantile",

@@ -155,7 +155,7 @@ def test_a_saved_fit_keeps_its_multiplier(fit, tmp_path, capsys, saved):
     path = str(tmp_path / "fit.json")
     ja.fit(MODEL, class_b("Hours (x1000)", 1000)).save(path)
     use = saved("Duration (days),temp_c\n5,150\n2,100\n")
-    asked = ["--use-profile", str(use), "--period", "1 week", "--time", "16.8", "--json"]
+    asked = ["--use-profile", str(use), "--period", "7", "--time", "16.8", "--json"]
     assert main(["predict", path, *asked]) == 0
     found = json.loads(capsys.readouterr().out)
     expected = reliability(fit.theta, {150: 12_000, 100: 4800})
