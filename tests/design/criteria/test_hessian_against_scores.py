@@ -40,7 +40,7 @@ def plans(is_steady):
 
 
 def assert_forms_agree(model, truth, is_steady=False):
-    truth = np.array(truth)
+    truth = np.array(truth, float)
     hessian = jax.jit(jax.hessian(lambda t, plan: ja.expected_loglik(model, t, plan, truth=truth)))
     found_for = {}
     for kind, plan in plans(is_steady):
