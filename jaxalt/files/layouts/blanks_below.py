@@ -17,7 +17,7 @@ _OF_ONE_UNIT = re.compile(
 
 
 # A word or a small whole number may say how one unit failed, whatever its header.
-_CODE = re.compile(r"1?\d|[^-+.,\d].*")
+_CODE = re.compile(r"1?\d(?:[.,]0*)?|[^-+.,\d].*")
 
 
 def fill_down(table: Table, with_role: Collection[int], first_time: int) -> None:

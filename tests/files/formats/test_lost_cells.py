@@ -119,7 +119,7 @@ def test_every_cell_of_an_uncalculated_array_formula_is_refused(sheet):
     assert "(and 1 more like it)" in refusal(sheet(first, [number(3), number(0)]))
 
 
-@pytest.mark.parametrize("modes", [("1", "2"), ("wear", "crack")])
+@pytest.mark.parametrize("modes", [("1", "2"), ("1.0", "2.0"), ("wear", "crack")])
 @pytest.mark.parametrize("line", ["{time},{code}", "{code},{time}"])
 def test_masked_failures_stay_masked_under_any_header(saved, line, modes):
     codes = [modes[0], "", "", modes[1], "", "", modes[0], ""]
