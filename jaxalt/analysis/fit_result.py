@@ -9,9 +9,10 @@ import numpy as np
 
 from jaxalt.analysis.fitted import Fitted
 from jaxalt.analysis.influence import influence_of_rows
-from jaxalt.analysis.limits.by_method import limits_on, profile_deviance
+from jaxalt.analysis.limits.by_method import limits_on
 from jaxalt.analysis.limits.inverse import stress_limits, stress_to_find
 from jaxalt.analysis.limits.question import answering, describe_use, rate_name
+from jaxalt.analysis.limits.ratio import profile_deviance
 from jaxalt.analysis.limits.wald import Limits, Request, exponential, transformed
 from jaxalt.analysis.parameter_table import headed, parameter_table
 from jaxalt.analysis.saving import save_fit
@@ -341,7 +342,7 @@ class Fit(Fitted, Displayed):
         }
 
     def _on_own_scale(self, of: Subject, value: Array) -> Array:
-        """Limits on a parameter are found on its unconstrained scale."""
+        """Limits on a parameter are found on the solver's scale."""
         return self.model.space._constrained_one(of, value) if isinstance(of, str) else value
 
     def _quantity(self, of: Subject) -> Quantity:

@@ -8,7 +8,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from jaxalt.analysis.fitted import Fitted
-from jaxalt.analysis.limits.by_method import limits_on, value_and_error
+from jaxalt.analysis.limits.by_method import limits_on
+from jaxalt.analysis.limits.estimate import value_and_error
 from jaxalt.analysis.limits.wald import Request
 from jaxalt.display import Table, with_limits
 from jaxalt.experiment.data import Data
@@ -57,15 +58,15 @@ def parameter_table(fit: Fitted, request: Request) -> Table:
     space = fit.model.space
     if request.method == "wald":
         # Plain arithmetic, so that printing a fit compiles nothing.
-        # Limits on the unconstrained scale, such as log sigma, stay within the parameter's range.
-        centre = space.unconstrained(fit.theta)
-        margin = request.z * fit.se / space._slopes(fit.theta)
-        found = request.limits(centre, centre - margin, centre + margin)
+        lower, upper = space._wald_limits(fit.theta, request.z * fit.se)
+        least, most = (
+            space._from_solver(np.full(len(fit.names), end)) for end in (-np.inf, np.inf)
+        )
+        lower = least if request.side == "upper" else lower
+        upper = most if request.side == "lower" else upper
     else:
         found = limits_on(fit, Parameter(np.arange(len(fit.names))), request)
-    with np.errstate(over="ignore"):
-        lower = space._limit(found.lower)
-        upper = space._limit(found.upper)
+        lower, upper = map(space._from_solver, (found.lower, found.upper))
     columns = zip(fit.names, fit.theta, fit.se, lower, upper, strict=True)
     rows = {row.parameter: row for row in itertools.starmap(ParameterRow, columns)}
     notes = [f"Fixed, not estimated: {', '.join(fit.fixed)}."] if fit.fixed else []
@@ -74,11 +75,7 @@ def parameter_table(fit: Fitted, request: Request) -> Table:
         own = limits_on(fit, quantity, request)
         _, se = value_and_error(fit, quantity)
         derived.append(ParameterRow(label, own.estimate, se, own.lower, own.upper))
-    notes += [
-        f"The likelihood is highest at {name} = 0: these data show no such variation."
-        for name in space._sizes
-        if rows[name].estimate == 0 and name not in fit.fixed
-    ]
+    notes += _boundary_notes(fit, request)
     listed = [row for row in derived if not isinstance(row, Restatement) or row.is_in_rows]
     restated = {r.restates: r for r in derived if isinstance(r, Restatement) and r.restates}
     table = Table.of(
@@ -87,6 +84,23 @@ def parameter_table(fit: Fitted, request: Request) -> Table:
         notes,
     )
     return table._worded(functools.partial(_each_once, restated))
+
+
+def _boundary_notes(fit: Fitted, request: Request) -> list[str]:
+    notes = []
+    for name, value in fit.model.space.named(fit.theta).items():
+        if name in fit.fixed or not fit.model.space._alone(name)._on_boundary(value):
+            continue
+        meaning = "these data show no need for it"
+        if value == 1:
+            meaning = (
+                "these data show no sign that some units cannot fail, and the ordinary fit, "
+                "without limited=True, is the same"
+            )
+        notes.append(f"The likelihood is highest at {name} = {value:g}: {meaning}.")
+    if notes and request.method == "wald":
+        notes.append("Wald limits are rough on a boundary. Likelihood-ratio limits are better.")
+    return notes
 
 
 def quality(fit: Fitted) -> str:

@@ -16,11 +16,9 @@ from jaxalt.life.cores.location_scale import LocationScale
 from jaxalt.life.distributions import MEAN_OF_Z
 from jaxalt.model.base import Theta
 from jaxalt.model.resolution import ACCURACY
-from jaxalt.model.space import ParameterSpace
+from jaxalt.model.space import AT_LEAST_ZERO, ParameterSpace
 from jaxalt.numerics.pytree import Array, namespace, pytree, replace, static
 from jaxalt.numerics.status import nan_unless
-
-_SIZES = ("sd_start", "sd_rate")
 
 
 @pytree
@@ -43,7 +41,8 @@ class DegradationCore:
         start = own.named(own.start) | dict.fromkeys(self.kind.names, 1.0) | self.path.start
         is_power = isinstance(self.path, PowerPath) and self.path.known is None
         space = ParameterSpace(start, positive=["sigma", *["power"] * is_power])
-        return replace(space, _sizes=tuple(name for name in _SIZES if name in self.kind.names))
+        # A likelihood is even in an sd, so a negative one that a sampler tries is not refused.
+        return space._with_boundary(AT_LEAST_ZERO, "sd_start", "sd_rate")
 
     @property
     def has_own_clock(self) -> bool:

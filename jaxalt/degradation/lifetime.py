@@ -105,7 +105,10 @@ class CrossingTime(Lifetime):
         return self.core, in_use(self.core, self.theta, self.at)
 
     def standardised(self, time: Array) -> Array:
-        return _normal_score(self.log_odds(time))
+        z = _normal_score(self.log_odds(time))
+        has_crossed = self.change(time) >= self.core.gap(self.theta)
+        certain = jnp.where(has_crossed, jnp.inf, -jnp.inf)
+        return jnp.where(self.core.kind.has_no_scatter(self.theta), certain, z)
 
     def log_odds(self, time: Array) -> Array:
         """Of having crossed."""

@@ -186,7 +186,7 @@ def _set_up(test: _Test, resolution: int) -> tuple[_Test, Array, Array]:
         start, _ = limit_of_fit(model, theta, test.plan, test.assumed, resolution)
     else:
         basis = simulator.typical().basis(theta, np.ones(len(theta), bool))
-        start = Coordinates(model.space.unconstrained(theta), basis)
+        start = Coordinates.at(model.space, theta, basis)
     return replace(test, simulator=simulator, start=start), test.quantity.value(model, theta), error
 
 
@@ -197,9 +197,7 @@ def _repeat(test: _Test, index: Array) -> tuple[Array, ...]:
     value, se = delta_method(test.assumed, test.quantity, found.theta, found.cov)
     is_undefined = (found.status == Status.OK) & ~jnp.isfinite(value)
     status = jnp.where(is_undefined, Status.INVALID, found.status)
-    space = test.assumed.space
-    theta = jnp.where(space._mask(*space._sizes), jnp.abs(found.theta), found.theta)
-    kept = (nan_unless(status == Status.OK, part) for part in (value, se, theta))
+    kept = (nan_unless(status == Status.OK, part) for part in (value, se, found.theta))
     return *kept, status.astype(jnp.int8)
 
 

@@ -19,6 +19,7 @@ class Hazard(LifeModel):
 
     Args:
         positive: the names of the parameters that are above 0.
+        nonnegative: those that may also be exactly 0, such as a background rate.
         ranges: (low, high) for any other that is bounded.
 
     >>> def gompertz(t, stress, a=-5.0, growth=0.01):
@@ -35,11 +36,13 @@ class Hazard(LifeModel):
         log_hazard: Callable[..., Array],
         *,
         positive: Iterable[str] = (),
+        nonnegative: Iterable[str] = (),
         ranges: Mapping[str, tuple[float, float]] | None = None,
     ) -> None:
         relation = Relation.of(log_hazard, reads_age=True)
         start = dict(zip(relation.names, relation.start, strict=True))
-        self._core = HazardCore(relation, ParameterSpace(start, positive=positive, ranges=ranges))
+        space = ParameterSpace(start, positive=positive, nonnegative=nonnegative, ranges=ranges)
+        self._core = HazardCore(relation, space)
 
     def __repr__(self) -> str:
         return f"Hazard({self._core.log_hazard.text})"

@@ -181,10 +181,10 @@ class Model(LifeModel):
     def _first_guess(self, mean_log_exposure: Callable[[Array, int], Array]) -> Array:
         """A flat relation through the middle of the outcomes, with a wide sigma."""
         space = self.space
-        guess = space.unconstrained(space.start)
+        guess = space._solver_scale.forward(space.start)
         if isinstance(self._core.location, Formula):
             guess += space._mask("intercept") * mean_log_exposure(space.start, 1)
-        width = 1 + 2 * jnp.sqrt(mean_log_exposure(space.constrained(guess), 2))
+        width = 1 + 2 * jnp.sqrt(mean_log_exposure(space._from_solver(guess), 2))
         return guess + space._mask(*self._core.scale_names[:1]) * jnp.log(width)
 
 

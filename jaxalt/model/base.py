@@ -302,11 +302,11 @@ class AbstractModel(abc.ABC):
         return f"A bound is known for a ja.Model, and not for {self!r}."
 
     def _first_guess(self, mean_log_exposure: Callable[[Array, int], Array]) -> Array:
-        """An unconstrained theta from which to seek this model's best fit to another truth.
+        """On the solver's scale, a theta from which to seek the best fit to another truth.
 
         The argument gives, at a theta, the true mean of a power of this model's log exposure.
         """
-        return self.space.unconstrained(self.space.start)
+        return self.space._solver_scale.forward(self.space.start)
 
     @property
     def _counts_failures(self) -> bool:

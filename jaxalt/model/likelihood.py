@@ -9,6 +9,7 @@ from jax import lax
 
 from jaxalt.errors import InputError
 from jaxalt.model.coordinates import Coordinates, Estimate, maximise_from
+from jaxalt.model.plateau import is_peak
 from jaxalt.model.space import ParameterSpace
 from jaxalt.numerics.compiling.kernel import kernel
 from jaxalt.numerics.linalg import whiten_indefinite
@@ -17,9 +18,6 @@ from jaxalt.numerics.solvers import newton
 from jaxalt.numerics.status import Status
 
 _MOST_RESCALINGS = 6
-# One standard error from a maximum, the log-likelihood has fallen by about 1/2. If it has not
-# fallen by this much, the point lies on an asymptote.
-_LEAST_FALL = 1e-4
 
 
 class Likelihood(abc.ABC):
@@ -45,14 +43,19 @@ class Likelihood(abc.ABC):
         return jnp.asarray(True)
 
     def basis(self, theta: Array, free: Array) -> Array:
-        """Rows that move the free, unconstrained parameters independently, at about unit scale.
+        """Rows that move the free parameters independently, at about unit scale.
 
         By default they whiten the curvature at `theta`, with any negative pivot made positive.
         """
         space = self.space
-        origin = space.unconstrained(theta)
-        hessian = newton.expand(lambda point: self(space.constrained(point)), origin).hessian
-        curvature = jnp.where(free[:, None] & free[None], -hessian, 0.0)
+        origin = space._solver_scale.forward(theta)
+        here = newton.expand(lambda point: self(space._from_solver(point)), origin)
+        curvature = jnp.where(free[:, None] & free[None], -here.hessian, 0.0)
+        if space._is_closed.any():
+            # On a boundary there may be a slope and no curvature, or no derivatives at all.
+            own = jnp.abs(jnp.diagonal(curvature)) + here.gradient**2
+            is_closed = space._is_closed[:, None] | space._is_closed[None]
+            curvature = jnp.where(is_closed, jnp.diag(own), curvature)
         return whiten_indefinite(curvature) * free[:, None]
 
     def search(self, start: Coordinates) -> Estimate:
@@ -65,9 +68,9 @@ class Likelihood(abc.ABC):
 
         def run(state: tuple[Estimate, Array]) -> tuple[Estimate, Array]:
             last, count = state
-            origin = last.coordinates.origin
-            basis = self.basis(space.constrained(origin), start.free)
-            return maximise_from(space, self, Coordinates(origin, basis), confirm=True), count + 1
+            basis = self.basis(last.coordinates.inside(space).centre(space), start.free)
+            coordinates = Coordinates(last.coordinates.origin, basis)
+            return maximise_from(space, self, coordinates, confirm=True), count + 1
 
         def goes_on(state: tuple[Estimate, Array]) -> Array:
             last, count = state
@@ -92,21 +95,9 @@ class Likelihood(abc.ABC):
         return self.unless_level(found._replace(status=status))
 
     def unless_level(self, found: Estimate) -> Estimate:
-        """`found`, marked as no maximum if it lies on a slope that levels off."""
-        is_level = (found.status == Status.OK) & ~self._falls_away(found)
+        """`found`, marked as no maximum if it lies on a plateau or a slope that levels off."""
+        is_level = (found.status == Status.OK) & ~is_peak(self.space, self, found)
         return found._replace(status=jnp.where(is_level, Status.NO_MAXIMUM, found.status))
-
-    def _falls_away(self, found: Estimate) -> Array:
-        """Whether the likelihood falls on both sides, along each parameter's profile."""
-        space = self.space
-        slopes = space._slopes(found.theta)
-        cov = found.cov / (slopes[:, None] * slopes[None])
-        free = found.coordinates.free
-        # Row i moves parameter i by one standard error, and the others by regression on it.
-        moves = cov / jnp.sqrt(jnp.where(free, jnp.diagonal(cov), 1.0))[:, None]
-        points = found.coordinates.origin[None] + jnp.concatenate([moves, -moves])
-        logliks = lax.map(lambda point: self(space.constrained(point)), points)
-        return ~jnp.any((logliks > found.loglik - _LEAST_FALL) & jnp.tile(free, 2))
 
 
 class HasUnits(Protocol):

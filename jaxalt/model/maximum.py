@@ -15,24 +15,33 @@ from jaxalt.numerics.compiling.kernel import kernel
 from jaxalt.numerics.linalg import invert
 from jaxalt.numerics.pytree import Array, constant, is_concrete, replace, select, to_host
 from jaxalt.numerics.solvers import implicit, newton
+from jaxalt.numerics.solvers.bounds import Local, inverse_at_bounds
 from jaxalt.numerics.status import Status, nan_unless
 
 _ACCURACY = 1e-7  # of a log-likelihood that is found by quadrature
+_SUNK = 10.0  # how far the log of a parameter has fallen from its start
 
 
 class _Problem(NamedTuple):
     likelihood: Likelihood
     coordinates: Coordinates
+    held: Array | None  # which parameters lie on a boundary, if any can
 
 
-def _expansion(u: Array, problem: _Problem) -> newton.Local:
+def _expansion(u: Array, problem: _Problem) -> Local:
     likelihood = problem.likelihood.prepared()
     objective = functools.partial(problem.coordinates.objective, likelihood.space, likelihood)
-    return newton.expand(objective, u)
+    bounds = constant(problem.coordinates).bounds(likelihood.space)
+    if bounds is None:
+        return newton.expand(objective, u)
+    inside = bounds.inside(u)
+    return newton.expand(objective, inside).after(u - inside)
 
 
 def _score(u: Array, problem: _Problem) -> Array:
-    return _expansion(u, problem).gradient
+    """Zero at the estimate. A small change in the data leaves a parameter on its boundary."""
+    gradient = _expansion(u, problem).gradient
+    return gradient if problem.held is None else jnp.where(problem.held, u, gradient)
 
 
 def _summary(u: Array, problem: _Problem) -> tuple[Array, Array, Array]:
@@ -40,14 +49,19 @@ def _summary(u: Array, problem: _Problem) -> tuple[Array, Array, Array]:
     space = problem.likelihood.space
     here = _expansion(u, problem)
     theta = problem.coordinates.theta(space, u)
-    inverse, _ = invert(-here.hessian)
+    if problem.held is None:
+        inverse, _ = invert(-here.hessian)
+    else:
+        of_others, _ = invert(-here.holding(problem.held).hessian)
+        inverse, _ = inverse_at_bounds(here, problem.held, of_others)
     return theta, problem.coordinates.covariance(space, theta, inverse), here.value
 
 
 @kernel()
 def maximum_likelihood(likelihood: Likelihood, given: Array, free: Array) -> Estimate:
     """Fit the `free` parameters. `given` holds the others, and the starting values."""
-    origin = likelihood.space.unconstrained(given)
+    space = likelihood.space
+    origin = space._solver_scale.forward(given)
     without_derivatives = constant(likelihood).prepared()
     found = without_derivatives.search(
         Coordinates(constant(origin), without_derivatives.basis(constant(given), free))
@@ -56,7 +70,8 @@ def maximum_likelihood(likelihood: Likelihood, given: Array, free: Array) -> Est
 
     # The search ran without derivatives. The score equations give them back.
     at_estimate = jnp.where(free, found.coordinates.origin, origin)
-    problem = _Problem(likelihood, replace(found.coordinates, origin=at_estimate))
+    held = free & space._on_boundary(found.theta) if space._is_closed.any() else None
+    problem = _Problem(likelihood, replace(found.coordinates, origin=at_estimate), held)
     u = implicit.root(_score, jnp.zeros_like(origin), problem)
     summary = implicit.known(_summary, (found.theta, found.cov, found.loglik), u, problem)
     theta, cov, loglik = select(status == Status.OK, summary, (jnp.nan,) * 3)
@@ -74,9 +89,14 @@ def describe_runaway(
     basis = np.asarray(found.coordinates.basis)
     heading = basis.T @ found.step
     speed = np.abs(heading) / np.maximum(np.abs(np.diagonal(basis)), 1e-300)
+    # Once a parameter has sunk to the end of its range, its steps are only rounding.
+    travelled = np.asarray(found.coordinates.origin) - space._solver_scale.forward(space.start)
+    has_sunk = space._solver_scale.has_low & (travelled < -_SUNK)
     index = int(np.argmax(np.where(suspects, np.nan_to_num(speed), -1.0)))
     name = space.names[index]
-    way = "grows" if heading[index] > 0 else "falls"
+    way = "grows" if heading[index] > 0 and not has_sunk[index] else "falls"
+    if way == "falls" and space.ranges[index] == (0.0, np.inf) and name != "sigma":
+        hint += f" If {name} is a parameter of your own that may be 0, declare it `nonnegative`."
     return (
         f"the likelihood is level or keeps rising as {name} {way}, so no finite, unique maximum "
         f"was found. Simplify the model, or if you know {name}, {how_to_fix(name)}.{hint}"

@@ -2,7 +2,7 @@
 
 import abc
 from collections.abc import Callable
-from typing import Any
+from typing import Any, ClassVar, Self
 
 import jax
 import jax.numpy as jnp
@@ -42,6 +42,7 @@ class OfLife(Quantity):
 
     at: At
     mode: str | None
+    _if_none_fail: ClassVar[float] = np.inf  # its value where life has no end
 
     def value(self, model: AbstractModel, theta: Array) -> Array:
         model, theta = model._of_mode(theta, self.mode)
@@ -50,6 +51,16 @@ class OfLife(Quantity):
     @abc.abstractmethod
     def _of(self, life: Lifetime, law: Law) -> Array:
         """`law` is that of `life.standardised`."""
+
+    def _element(self, shape: tuple[int, ...], index: int) -> Self:
+        """One of the answers, which have that `shape`, by its flat index."""
+
+        def pick(array: Array) -> Array:
+            return np.asarray(np.broadcast_to(array, shape).flat[index])
+
+        if is_steady(self.at):
+            return jax.tree.map(pick, self)
+        return replace(jax.tree.map(pick, replace(self, at={})), at=self.at)
 
     def _check(self, model: AbstractModel, *others: AbstractModel) -> None:
         readers = (each._inputs for each in (model, *others))
@@ -138,6 +149,7 @@ class FailureProbability(OfLife):
     t: Array
     at: At
     mode: str | None = static(default=None)
+    _if_none_fail: ClassVar[float] = 0.0
 
     def __init__(self, t: Any, at: Any = None, *, mode: str | None = None) -> None:
         assign(self, t=positive(t, "The time"), at=as_use(at), mode=_mode_name(mode))
@@ -151,6 +163,8 @@ class FailureProbability(OfLife):
 class StandardisedTime(FailureProbability):
     """log w(t) / sigma. Limits on a probability are taken on this, to stay within [0, 1]."""
 
+    _if_none_fail: ClassVar[float] = -np.inf
+
     def __init__(self, t: Any, at: Any = None, *, mode: str | None = None) -> None:
         super().__init__(t, at, mode=mode)
 
@@ -161,6 +175,8 @@ class StandardisedTime(FailureProbability):
 @pytree
 class LogHazard(FailureProbability):
     """The log of the failure rate at time `t`: that of the standard law at z, times dz/dt."""
+
+    _if_none_fail: ClassVar[float] = -np.inf
 
     def __init__(self, t: Any, at: Any = None, *, mode: str | None = None) -> None:
         super().__init__(t, at, mode=mode)
@@ -185,6 +201,7 @@ class LogHazardSince(OfLife):
     t: Array
     at: At
     mode: str | None = static(default=None)
+    _if_none_fail: ClassVar[float] = -np.inf
 
     def _of(self, life: Lifetime, law: Law) -> Array:
         is_new = self.age == 0
@@ -257,12 +274,12 @@ class LogRatio(Quantity):
 
 @pytree
 class Parameter(Quantity):
-    """An element of theta; if it is bounded, on its unconstrained scale."""
+    """An element of theta; if it is bounded, on the solver's scale."""
 
     index: Array
 
     def value(self, model: AbstractModel, theta: Array) -> Array:
-        return model.space.unconstrained(theta)[self.index]
+        return model.space._solver_scale.forward(theta)[self.index]
 
 
 @pytree

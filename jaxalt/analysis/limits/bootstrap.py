@@ -65,15 +65,13 @@ def _studentise(
     return delta_method(*shared, *fitted)
 
 
-def bounds(
-    model: AbstractModel,
-    quantity: Quantity,
-    value: Array,
-    se: Array,
-    refits: Replicates,
-    request: Request,
+def multiples(
+    model: AbstractModel, quantity: Quantity, value: Array, refits: Replicates, request: Request
 ) -> tuple[Array, Array]:
-    """Bootstrap-t limits: the refits give the distribution of (estimate - truth) / se."""
+    """How many standard errors the limits lie below and above the estimate `value`.
+
+    The refits give the distribution of (estimate - truth) / se.
+    """
     count = len(refits.theta)
     if request.tail * (count + 1) < 1:
         raise InputError(f"{count} repeats are too few for a level of {request.level}. Raise reps.")
@@ -83,6 +81,8 @@ def bounds(
             _studentise, (model, quantity), lambda i: (refits.theta[i], refits.cov[i]), count, 64
         )
     )
+    is_exact = np.isinf(value)  # such an answer gets its limits otherwise
+    values, errors, value = (np.where(is_exact, 0.0, each) for each in (values, errors, value))
     if not np.isfinite(values + errors).all():
         raise EstimationError(
             'The quantity is not finite in some bootstrap repeats. Use method="lr".'
@@ -90,4 +90,4 @@ def bounds(
     pivots = (values - value) / np.where(errors > 0, errors, np.inf)
     # NumPy's "weibull" rule takes the (count + 1)·p-th smallest, as is usual in the bootstrap.
     low, high = np.quantile(pivots, [request.tail, 1 - request.tail], axis=0, method="weibull")
-    return value - high * se, value - low * se
+    return high, -low

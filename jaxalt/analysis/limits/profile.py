@@ -28,6 +28,10 @@ _MOST_STANDARD_ERRORS = 1e7
 # A profile is flat if, at its last slope, it would need 1 / _FLAT times as far again to meet it.
 _FLAT = 0.01
 _MOST_STEPS = 100
+_CLEARLY_HIGHER = 1e-6  # of a log-likelihood
+# A parameter that is this far from its estimate, on the solver's scale, may have run off to where
+# the likelihood no longer feels it.
+_RUN_OFF = 3.0
 
 
 @kernel()
@@ -61,6 +65,7 @@ class Point(NamedTuple):
     slope: float  # of `root`, in `value`
     theta: Array
     coordinates: Coordinates
+    merit: float  # the penalised log-likelihood
 
 
 @dataclasses.dataclass(frozen=True)
@@ -101,10 +106,55 @@ class Profile:
             slope=weight * abs(target - value) / root,
             theta=maximum.theta,
             coordinates=maximum.coordinates,
+            merit=maximum.loglik,
         )
 
+    def highest(self, target: float, scale: float, coordinates: Coordinates) -> Point | None:
+        """`at`, made sure of from other starts."""
+        point = self.at(target, scale, coordinates)
+        return point and (self._higher(point, target, scale) or point)
+
+    def _higher(self, point: Point, target: float, scale: float) -> Point | None:
+        """A point for the same target with a clearly higher likelihood, if one can be found.
+
+        A search that goes on from its last point can follow a lower ridge. And once the log of a
+        variance has sunk towards minus infinity, no slope is left to bring it back.
+        """
+        estimate = self.coordinates.origin
+        reached = point.coordinates.origin
+        starts = [estimate]
+        for index in np.flatnonzero(self._stuck(point)):
+            starts.append(np.where(np.arange(len(reached)) == index, estimate, reached))
+        basis = self._cautious_basis()
+        others = (self.at(target, scale, Coordinates(start, basis)) for start in starts)
+        best = max(filter(None, others), key=lambda other: other.merit, default=point)
+        noise = _CLEARLY_HIGHER * (1 + 1e-4 * abs(self.loglik))
+        return best if best.merit > point.merit + noise else None
+
+    def _stuck(self, point: Point) -> np.ndarray:
+        """The parameters that have come to a boundary, or have run off towards an open end."""
+        space = self.model.space
+        distance = np.abs(point.coordinates.origin - self.coordinates.origin)
+        has_run_off = space._solver_scale.is_curved & (distance > _RUN_OFF)
+        return has_run_off | (space._on_boundary(point.theta) & (distance > 0))
+
+    def _cautious_basis(self) -> np.ndarray:
+        """The fit's, with no unit step that changes a bounded parameter by more than a factor e."""
+        basis = self.coordinates.basis
+        reach = np.max(np.abs(basis) * self.model.space._solver_scale.is_curved, axis=1)
+        return basis / np.maximum(reach, 1.0)[:, None]
+
+    def _is_end(self, point: Point, sign: float) -> bool:
+        """Whether a boundary keeps g from going any farther that way, however hard it is pulled."""
+        if not self.model.space._on_boundary(point.theta).any():
+            return False
+        pulled = self.at(point.value + sign * self.se / 100, self.se / 1000, point.coordinates)
+        return pulled is not None and sign * (pulled.value - point.value) < 1e-7 * self.se
+
     def limit(self, z: float) -> Point | None:
-        """Where the signed root of the deviance is `z`; None if it never gets there.
+        """Where the signed root of the deviance is `z`, or a boundary ends g's range before that.
+
+        None if it never gets there.
 
         Newton's method in the distance from the estimate, safeguarded by bisection. `inside` and
         `outside` are the distances that bracket the limit so far.
@@ -121,15 +171,28 @@ class Profile:
             scale = min(1 / slope, max(self.se, distance / 4), 100 * (outside - inside))
             # Aim past the wanted point by as much as the maximiser is expected to fall short.
             overshoot = z * slope * scale**2 / _PENALTY
-            point = self.at(self.estimate + sign * (distance + overshoot), scale, coordinates)
+            target = self.estimate + sign * (distance + overshoot)
+            point = self.at(target, scale, coordinates)
             if point is None:
                 if is_flat:
                     break
                 distance = (inside + distance) / 2
                 continue
-            reached = abs(point.value - self.estimate)
+            is_closed = outside - inside < 1e-9 * distance
+            if abs(z - point.root) < (1e-4 if is_closed else 1e-7):
+                higher = self._higher(point, target, scale)
+                if higher is None:
+                    return point
+                point = higher
+                outside = math.inf
+            elif point.root > z and self._stuck(point).any():
+                point = self._higher(point, target, scale) or point
+            reached = sign * (point.value - self.estimate)
             root_error = z - point.root
-            if abs(root_error) < 1e-7 or outside - inside < 1e-9 * reached:
+            if root_error > 0 and (is_closed or reached >= outside):
+                outside = math.inf  # the point that set it was short of its maximum
+            is_stalled = root_error > 0 and reached < inside + 1e-7 * self.se
+            if is_stalled and self._is_end(point, sign):
                 return point
             slope = max(point.slope, 1e-300)
             if root_error > 0:

@@ -16,6 +16,7 @@ from jaxalt.numerics.pytree import Array, constant, is_concrete, namespace, repl
 from jaxalt.numerics.status import Status
 
 _RAMP_RULES_TO_TRY = 3
+_CLEARLY_LOWER = 1e-6  # of a log-likelihood
 
 
 def _inaccurate() -> AccuracyError:
@@ -66,27 +67,16 @@ def fit_readings(
             start = to_host(first_guess(*constant((core, readings, given, free, trial))))
             yield from_start(namespace(start, given).where(free, start, given))
 
-    tried = []
+    # A peak that is lower than a plateau or a slope found before it is not the maximum.
+    failed: list[Estimate] = []
+    highest = -np.inf
     for rung, found in attempts():
-        if not is_concrete(found.status) or found.status == Status.OK:
-            return ladder[rung], _folded(core, found)
-        tried.append(found)
-    return readings, tried[0]
-
-
-def _folded(core: DegradationCore, found: Estimate) -> Estimate:
-    """The likelihood is even in each sd, so the estimate is taken at or above 0."""
-    is_size = core.space._mask(*core.space._sizes)
-    if not is_size.any():
-        return found
-    xp = namespace(found)
-    flip = xp.where(is_size & (found.theta < 0), -1.0, 1.0)
-    is_zero = is_size & (found.theta**2 < 1e-12 * xp.diagonal(found.cov))
-    coordinates = found.coordinates
-    return found._replace(
-        theta=xp.where(is_zero, 0.0, flip * found.theta),
-        cov=found.cov * flip[:, None] * flip[None],
-        coordinates=replace(
-            coordinates, origin=flip * coordinates.origin, basis=coordinates.basis * flip[None]
-        ),
-    )
+        if not is_concrete(found.status):
+            return ladder[rung], found
+        if found.status == Status.OK and found.loglik > highest - _CLEARLY_LOWER:
+            return ladder[rung], found
+        if found.status != Status.OK:
+            failed.append(found)
+            reached = to_host(found.coordinates).centre(core.space)
+            highest = np.fmax(highest, constant(loglik_at(likelihoods[rung], reached)))
+    return readings, failed[0]

@@ -68,6 +68,10 @@ class Kind(abc.ABC):
     def log_tails(self, theta: Theta, mean: Array, gap: Array) -> tuple[Array, Array]:
         """The logs of the shares that have and have not crossed the `gap`, at a mean change."""
 
+    def has_no_scatter(self, theta: Theta) -> Array:
+        """Whether all units follow one path, and so cross the threshold at one time."""
+        return False
+
     @abc.abstractmethod
     def spreads(self, change: Change, readings: Readings, start: Array) -> Theta:
         """Generous starting values for the parameters of the scatter."""

@@ -2,8 +2,7 @@
 
 Given a unit's own rate, exp(sd_rate·V), its readings are normal, so U is integrated exactly. That
 leaves one integral over V for each unit, which adaptive Gauss-Hermite quadrature takes to
-rounding (Pinheiro and Bates, 1995). The likelihood is even in both sds, so a maximum at 0 is an
-ordinary one.
+rounding (Pinheiro and Bates, 1995).
 """
 
 import functools
@@ -25,6 +24,8 @@ from jaxalt.numerics.solvers.roots import polish, solve_increasing
 NODES = (16, 40, 100, 250)  # by fineness
 _STEPS_TO_MODE = 25
 _FARTHEST = 60.0  # standard deviations
+# With both sds at 0, every unit crosses at one time. This much scatter leaves a root to solve for.
+_LEAST_SD = 1e-8
 
 
 @functools.cache
@@ -210,7 +211,8 @@ class Repeated(Kind):
         is. So the chance of lying beyond it is smooth along the other axis.
         """
         x, weights = (a.reshape(-1, *(1,) * jnp.ndim(mean)) for a in hermite(48))
-        sds = [jnp.abs(theta[name]) / math.sqrt(2) for name in ("sd_start", "sd_rate")]
+        sd_rate = jnp.sqrt(theta["sd_rate"] ** 2 + _LEAST_SD**2)
+        sds = [jnp.abs(theta["sd_start"]) / math.sqrt(2), sd_rate / math.sqrt(2)]
 
         def excess(y: Array, given: tuple = (mean, gap, *sds)) -> Array:
             mean, gap, of_start, of_rate = given
@@ -226,6 +228,9 @@ class Repeated(Kind):
         y = polish(lambda y: excess(y) - missed, rough)
         beyond, before = (normal_logsf(way * y) + np.log(weights) for way in (1, -1))
         return jax.nn.logsumexp(beyond, axis=0), jax.nn.logsumexp(before, axis=0)
+
+    def has_no_scatter(self, theta: Theta) -> Array:
+        return (theta["sd_start"] == 0) & (theta["sd_rate"] == 0)
 
     def spreads(self, change: Change, readings: Readings, start: Array) -> Theta:
         residual = readings.value - start - self.sign * change.mean

@@ -85,9 +85,9 @@ def _starting_coordinates(truth: _Truth, model: AbstractModel) -> Coordinates:
     origin = model._first_guess(
         lambda theta, power: truth.mean(model, theta, lambda _, log_w: log_w**power)
     )
-    theta = model.space.constrained(origin)
+    theta = model.space._from_solver(origin)
     basis, _ = truth.scored_by(model, theta).whitening(RIDGE)
-    return Coordinates(origin, basis / model.space._slopes(theta)[None])
+    return Coordinates(origin, basis / model.space._solver_scale.slopes(theta)[None])
 
 
 def _expected_score(
@@ -179,7 +179,10 @@ def _analyse(
     bias = quantity.value(assumed, limit) - quantity.value(model, theta)
     error = form.error(basis)
     valid = plan._is_valid() & model.space._contains(theta) & (search_status != Status.INVALID)
-    status = status_of(valid, singular=search_status != Status.OK, error=error)
+    on_boundary = assumed.space._on_boundary(coordinates.centre(assumed.space))
+    # An estimate that tends to a boundary is not normal, so the formula does not hold there.
+    has_no_limit = (search_status != Status.OK) | jnp.any(on_boundary)
+    status = status_of(valid, singular=has_no_limit, error=error)
     return Misspecification(theta=limit, bias=bias, variance=variance, status=status, error=error)
 
 

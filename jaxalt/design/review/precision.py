@@ -99,11 +99,7 @@ def _wrong_model_rows(
 
 
 def _parameter_rows(space: ParameterSpace, theta: Array, se: Array, z: float) -> list[dict]:
-    """As a fit takes them, the limits are on each parameter's unconstrained scale."""
-    centre = space.unconstrained(theta)
-    margin = z * se / space._slopes(theta)
-    with np.errstate(over="ignore"):
-        ends = space._limit(np.stack([centre - margin, centre + margin]))
+    ends = space._wald_limits(theta, z * se)
     keys = ("quantity", "expected", "se", "lower", "upper")
     rows = zip(space.names, theta, se, *ends, strict=True)
     return [dict(zip(keys, row, strict=True)) for row in rows]

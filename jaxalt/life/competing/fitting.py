@@ -54,8 +54,7 @@ def fit_modes(
         each = tuple(replace(own, histories=used.histories) for own, (used, _) in pairs)
         return replace(observed, each=each), separate
     xp = namespace(separate, given)
-    with np.errstate(over="ignore"):
-        rough = joint.space.constrained(to_host(constant(separate.coordinates.origin)))
+    rough = to_host(constant(separate.coordinates)).centre(joint.space)
     start = xp.where(free & xp.isfinite(rough), rough, given)
     ladder = observed.refined()
     if len(ladder) == 1:
@@ -92,8 +91,7 @@ def _side_by_side(fits: Sequence[Estimate]) -> Estimate:
 
 def diagnose_modes(joint: ModesLikelihood, free: np.ndarray, found: Estimate) -> str:
     """Why there is no estimate: in the first mode that has none of its own, if there is one."""
-    with np.errstate(over="ignore"):
-        given = np.where(free, joint.space.start, joint.space.constrained(found.coordinates.origin))
+    given = np.where(free, joint.space.start, found.coordinates.centre(joint.space))
     masks = split(joint.space, joint.names, joint.cores, free)
     fits = _fit_each(joint, given, free)
     live = np.asarray(joint.observed.whole.count) > 0

@@ -39,9 +39,9 @@ from jaxalt.model.matching.stresses import warn_of_celsius
 from jaxalt.model.maximum import confirmed_loglik
 from jaxalt.model.outcomes import OutcomeRule
 from jaxalt.model.repeats import Resampling, Simulator
-from jaxalt.model.space import ParameterSpace
+from jaxalt.model.space import ParameterSpace, joined
 from jaxalt.numerics.logspace import preceding
-from jaxalt.numerics.pytree import Array, is_concrete, namespace, replace, to_host
+from jaxalt.numerics.pytree import Array, is_concrete, replace, to_host
 
 
 class Competing(AbstractModel):
@@ -92,16 +92,8 @@ class Competing(AbstractModel):
 
     @property
     def space(self) -> ParameterSpace:  # type: ignore[override]
-        spaces = [model.space for model in self._models]
-        starts = [space.start for space in spaces]
-        return replace(
-            spaces[0],
-            start=namespace(starts).concatenate(starts),
-            names=tuple(
-                f"{mode}.{name}" for mode, model in self.modes.items() for name in model.names
-            ),
-            ranges=tuple(ends for space in spaces for ends in space.ranges),
-        )
+        names = (f"{mode}.{name}" for mode, model in self.modes.items() for name in model.names)
+        return joined((model.space for model in self._models), names)
 
     @property
     def variables(self) -> tuple[str, ...]:  # type: ignore[override]

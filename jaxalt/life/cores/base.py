@@ -16,6 +16,7 @@ from jaxalt.numerics.pytree import Array
 
 # An exposure at which no more than this share has failed need not be resolved to its own size.
 NEGLIGIBLE_SHARE = 1e-15
+_LOG_UNDERFLOW = -800.0
 
 
 class LifeCore(ExposureRate):
@@ -75,7 +76,16 @@ class LifeCore(ExposureRate):
         """log(1 - p + p·S), from log S."""
         if not self.is_limited:
             return if_susceptible
-        return jnp.log1p(self.susceptible(theta) * jnp.expm1(if_susceptible))
+        p = self.susceptible(theta)
+        # Far enough out, log S overflows, and its derivative would be NaN.
+        log_s = jnp.where(if_susceptible < _LOG_UNDERFLOW, _LOG_UNDERFLOW, if_susceptible)
+        failed = -p * jnp.expm1(log_s)
+        # Late in life, 1 - failed has no digits left if p is near 1.
+        is_late = failed > 0.5
+        working = 1 - p + p * jnp.exp(log_s)
+        is_spent = working < 1e-100  # only at p = 1
+        late = jnp.where(is_spent, if_susceptible, jnp.log(jnp.where(is_spent, 1.0, working)))
+        return jnp.where(is_late, late, jnp.log1p(-jnp.where(is_late, 0.0, failed)))
 
     def z_at(self, theta: Array, share: Array) -> Array:
         """The z by which a `share` of all the units has failed; infinite if so many never do."""

@@ -7,7 +7,6 @@ from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 import jax.numpy as jnp
-import numpy as np
 from jax import lax
 
 from jaxalt.arguments import floats
@@ -19,10 +18,13 @@ from jaxalt.life.cores.hazard import HazardRate
 from jaxalt.model.laws.built_in import SMALLEST_EXTREME
 from jaxalt.model.laws.law import Law
 from jaxalt.model.matching.inputs import Inputs
-from jaxalt.model.space import ParameterSpace
+from jaxalt.model.space import AT_MOST_ONE, ParameterSpace, joined
 from jaxalt.numerics.pytree import Array, are_alike, constant, pytree, static
 
 _LOG_NO_HAZARD = -250.0
+_SHARE_THAT_CAN_FAIL = ParameterSpace({"p": 0.5}, ranges={"p": (0, 1)})._with_boundary(
+    AT_MOST_ONE, "p"
+)
 
 
 @pytree
@@ -68,14 +70,14 @@ class LocationScale(LifeCore):
             raise InputError(f"Two parameters share a name in {names}. Rename one.")
         start = dict(zip(self.location.names, self.location.start, strict=True))
         start |= dict.fromkeys(self.scale_names, 1.0 if self.scale is None else 0.0)
-        ranges = {"sigma": (0.0, np.inf)} if self.scale is None else {}
-        if (own := self.law.space) is not None:
-            start |= own.named(own.start)
-            ranges |= dict(zip(own.names, own.ranges, strict=True))
+        parts = []
+        if start:
+            parts.append(ParameterSpace(start, positive=["sigma"] if self.scale is None else []))
+        if self.law.space is not None:
+            parts.append(self.law.space)
         if self.limited:
-            start["p"] = 0.5
-            ranges["p"] = (0.0, 1.0)
-        return ParameterSpace(start, ranges=ranges)
+            parts.append(_SHARE_THAT_CAN_FAIL)
+        return joined(parts or [ParameterSpace(start)], names)
 
     @functools.cached_property
     def inputs(self) -> Inputs:

@@ -19,6 +19,7 @@ from jaxalt.numerics import batching
 from jaxalt.numerics.compiling.kernel import kernel
 from jaxalt.numerics.pytree import Array, replace, to_host
 from jaxalt.numerics.solvers import newton
+from jaxalt.numerics.solvers.bounds import Local
 from jaxalt.numerics.status import Status
 
 BLOCK = 1 << 15
@@ -35,7 +36,7 @@ def subsample(observed: Observed) -> Observed:
 @kernel()
 def _block(
     core: LifeCore, block: Observed, skip: Array, coordinates: Coordinates, u: Array
-) -> newton.Local:
+) -> Local:
     count = jnp.where(jnp.arange(BLOCK) < skip, 0.0, block.count)
     sample = build(core, replace(block, count=count))
     here = newton.expand(lambda u: sample.loglik(core, coordinates.theta(core.space, u)), u)
@@ -70,7 +71,7 @@ def finish(core: LifeCore, observed: Observed, coordinates: Coordinates) -> Esti
     firsts = range(0, len(observed.count), BLOCK)
     u = np.zeros_like(coordinates.origin)
 
-    def expand(u: np.ndarray, first: int) -> newton.Local:
+    def expand(u: np.ndarray, first: int) -> Local:
         return to_host(_block(core, *blocks[first], coordinates, u))
 
     for _ in range(_MOST_STEPS):
@@ -82,6 +83,9 @@ def finish(core: LifeCore, observed: Observed, coordinates: Coordinates) -> Esti
             return None
         step = np.linalg.solve(curvature, gradient)
         u = u + step
+        moved = core.space._solver_scale.inverse(coordinates.origin + u @ coordinates.basis)
+        if not core.space._is_in_range(moved).all():
+            return None
         if np.abs(step).max() < newton.LAST_STEP:
             theta, cov, coordinates = to_host(
                 _conclude(core, coordinates, u, np.linalg.inv(curvature))

@@ -12,7 +12,7 @@ from jaxalt.life.fitting.prepare import with_raw_stresses
 from jaxalt.model.coordinates import Estimate
 from jaxalt.model.maximum import describe_runaway, how_to_fix
 
-_RUN_OFF = 3.0  # of a shape, on its unconstrained scale
+_RUN_OFF = 3.0  # of a shape, on the solver's scale
 
 
 def no_failures(data: Data) -> EstimationError:
@@ -160,15 +160,9 @@ def _separation(observed: Observed) -> str | None:
 
 
 def _limiting_law(core: LocationScale, free: np.ndarray, found: Estimate) -> str | None:
-    """A shape, or the share that can fail, that runs to the end of its range."""
+    """A shape that runs to the end of its range."""
     moving = [name for name in core.shape_names if free[core.space.index(name)]]
-    with np.errstate(over="ignore"):
-        ended = core.space.named(core.space.constrained(np.asarray(found.coordinates.origin)))
-    if "p" in moving and ended["p"] > 0.999:
-        return (
-            "the likelihood is highest at p = 1, so these data show no sign that some units "
-            "cannot fail. Use the ordinary fit, without limited=True."
-        )
+    ended = core.space.named(found.coordinates.centre(core.space))
     for name in moving:
         distance = found.coordinates.origin[core.space.index(name)]
         if name != "p" and abs(distance) > _RUN_OFF:

@@ -32,7 +32,7 @@ _MOST_STEPS = 300
 def scaled_basis(core: LifeCore, samples: Sequence[Sample], theta: Array, free: Array) -> Array:
     """Rows that move the log rate, or log sigma, by about 1 over the samples, and independently."""
     core = core.base if isinstance(core, Tampered) else core
-    directions = jnp.diag(free * core.space._slopes(theta))
+    directions = jnp.diag(free * core.space._solver_scale.slopes(theta))
 
     def gram(function: Callable[[Array], Array], weights: Array) -> Array:
         """The weighted mean of the outer products of `function`'s gradients."""
@@ -73,7 +73,7 @@ def _start(core: LocationScale, sample: Sample, coordinates: Coordinates, sigma:
     origin = coordinates.origin
     failed = rows.failed
     live = failed | rows.survived
-    theta = core.space.constrained(origin)
+    theta = coordinates.centre(core.space)
     log_w = jnp.where(live, sample.log_exposure(core, theta), 0.0)
     intercept = core.space._mask("intercept") & isinstance(core.location, Formula)
     intercept &= coordinates.free
@@ -118,7 +118,7 @@ def first_coordinates(core: LocationScale, sample: Sample, start: Coordinates) -
     """At a rough estimate, for a model whose scale is not known until the data are seen."""
     origin = _start(core, sample, start, 0.0)
     return Coordinates(
-        origin, scaled_basis(core, [sample], core.space.constrained(origin), start.free)
+        origin, scaled_basis(core, [sample], core.space._from_solver(origin), start.free)
     )
 
 
@@ -154,7 +154,7 @@ class _Trial(NamedTuple):
     """One run of the solver."""
 
     sigma: Array  # to start from, or 0 for a wide one
-    shapes: Array  # [parameter]: unconstrained values to start from, or NaN
+    shapes: Array  # [parameter]: values to start from, on the solver's scale, or NaN
     held: Array  # [parameter]
     resumes: Array  # whether it goes on from where the last run stopped
     most_steps: Array

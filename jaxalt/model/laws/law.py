@@ -59,8 +59,8 @@ class Law:
     constants compiles nothing, and `jax.grad` reaches those constants.
 
     A law may have `parameters` of its own, given as starting values by name. Each function then
-    takes them as keywords, and they follow sigma in theta. `positive` and `ranges` bound them, as
-    for `ja.ParameterSpace`.
+    takes them as keywords, and they follow sigma in theta. `positive`, `nonnegative` and `ranges`
+    bound them, as for `ja.ParameterSpace`.
 
     >>> from jax.nn import log_sigmoid
     >>> law = ja.Law(
@@ -95,15 +95,21 @@ class Law:
         log_mgf: Callable[..., Array] | None = None,
         parameters: Mapping[str, Any] | None = None,
         positive: Iterable[str] = (),
+        nonnegative: Iterable[str] = (),
         ranges: Mapping[str, tuple[float, float]] | None = None,
     ) -> None:
         functions = dict(zip(_FUNCTIONS, (logpdf, logcdf, logsf, ppf, isf, log_mgf), strict=True))
         space = None
-        if parameters or positive or ranges:
-            space = ParameterSpace(parameters or {}, positive=positive, ranges=ranges)
+        bounds: dict[str, Any] = {
+            "positive": positive,
+            "nonnegative": nonnegative,
+            "ranges": ranges,
+        }
+        if parameters or any(bounds.values()):
+            space = ParameterSpace(parameters or {}, **bounds)
         start = {} if space is None else space.named(space.start)
         traced = {role: _trace(role, function, start) for role, function in functions.items()}
-        given = {**functions, "parameters": parameters, "positive": positive, "ranges": ranges}
+        given = {**functions, "parameters": parameters, **bounds}
         assign(self, name=name, space=space, _given=given, **traced)
 
     @property

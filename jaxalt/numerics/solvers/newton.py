@@ -9,6 +9,7 @@ from jax import lax
 
 from jaxalt.numerics.linalg import eliminate, matmul
 from jaxalt.numerics.pytree import Array, select
+from jaxalt.numerics.solvers.bounds import Bounds, Local, inverse_at_bounds
 from jaxalt.numerics.status import Status
 
 _RUNNING = -1
@@ -21,14 +22,6 @@ _LEAST_CURVATURE = 1e-11
 _IDLE_STEPS = 5
 
 
-class Local(NamedTuple):
-    """A function's value and derivatives at a point."""
-
-    value: Array
-    gradient: Array
-    hessian: Array
-
-
 class Maximum(NamedTuple):
     x: Array
     value: Array
@@ -37,12 +30,20 @@ class Maximum(NamedTuple):
     status: Array
 
 
+class _Landing(NamedTuple):
+    """The last of the way to the bounds, and what that adds to the function."""
+
+    move: Array
+    rise: Array
+
+
 class _State(NamedTuple):
     best: Maximum
     gain: Array  # the slope along `best.step`
     radius: Array
     idle: Array  # steps in a row that gained nothing
     steps: Array
+    landing: _Landing | None
 
 
 def expand(function: Callable[[Array], Array], x: Array) -> Local:
@@ -57,20 +58,33 @@ def expand(function: Callable[[Array], Array], x: Array) -> Local:
 
 
 def maximise(
-    local: Callable[[Array], Local], start: Array, most_steps: Array = 300, confirm: bool = False
+    local: Callable[[Array], Local],
+    start: Array,
+    most_steps: Array = 300,
+    confirm: bool = False,
+    bounds: Bounds | None = None,
 ) -> Maximum:
     """Maximise a function of variables that have about unit scale, within a trust radius.
 
     A small gradient proves nothing: it is small all along an asymptote. So success
     needs a short Newton step and real curvature in every direction. The Hessian is from before
     that last step, and so good to about six digits, unless `confirm` asks for one more.
+
+    With `bounds`, a step stops at the first that it meets. A variable is held on its bound only
+    while the function falls inwards, so it can leave again.
     """
 
     def advance(state: _State) -> _State:
         best = state.best
         length = jnp.max(jnp.abs(best.step))
         share = jnp.minimum(1.0, state.radius / length)
-        x = best.x + share * best.step
+        # A step that a bound cuts short says nothing against the radius.
+        allowed = share * length
+        if bounds is None:
+            x = best.x + share * best.step
+        else:
+            share = jnp.minimum(share, bounds.longest_share(best.x, best.step))
+            x = bounds.inside(best.x + share * best.step)
         here = local(x)
         finite = jnp.isfinite(here.value + jnp.sum(here.gradient) + jnp.sum(here.hessian))
         expected = share * state.gain
@@ -79,11 +93,16 @@ def maximise(
         # Armijo's condition of sufficient increase, allowing for rounding.
         accept = finite & (rise >= 1e-4 * expected - noise)
         taken = share * length
-        grown = jnp.where(rise > 0.25 * expected - noise, 3 * taken, taken / 2)
+        grown = jnp.where(rise > 0.25 * expected - noise, 3 * allowed, taken / 2)
         radius = jnp.where(
             accept, jnp.where(state.steps == 0, state.radius, grown), jnp.minimum(taken / 4, 1e3)
         )
-        step, inverse, curved = _newton_step(here, jnp.maximum(radius, _FIRST_RADIUS))
+        reach = jnp.maximum(radius, _FIRST_RADIUS)
+        if bounds is None:
+            step, inverse, curved = _newton_step(here, reach)
+            landing = None
+        else:
+            step, inverse, curved, landing = _bounded_step(here, reach, bounds, x)
         gain = jnp.sum(step * here.gradient)
         idle = jnp.where(jnp.where(accept, gain, expected) < noise, state.idle + 1, 0)
         ahead = jnp.max(jnp.abs(step))
@@ -96,8 +115,9 @@ def maximise(
         status = jnp.where(~finite & (state.steps == 0), Status.INVALID, status)
         status = jnp.where(done, Status.OK, status)
         moved = Maximum(jnp.where(done, x + step, x), here.value, inverse, step, status)
-        best, gain = select(accept, (moved, gain), (best._replace(status=status), state.gain))
-        return _State(best, gain, radius, idle, state.steps + 1)
+        stayed = (best._replace(status=status), state.gain, state.landing)
+        best, gain, landing = select(accept, (moved, gain, landing), stayed)
+        return _State(best, gain, radius, idle, state.steps + 1, landing)
 
     size = len(start)
     zero = jnp.asarray(0)
@@ -109,9 +129,40 @@ def maximise(
         status=zero + _RUNNING,
     )
     first = _State(
-        blank, gain=jnp.asarray(0.0), radius=jnp.asarray(_FIRST_RADIUS), idle=zero, steps=zero
+        blank,
+        gain=jnp.asarray(0.0),
+        radius=jnp.asarray(_FIRST_RADIUS),
+        idle=zero,
+        steps=zero,
+        landing=None if bounds is None else _Landing(jnp.zeros(size), jnp.asarray(0.0)),
     )
-    return lax.while_loop(lambda state: state.best.status == _RUNNING, advance, first).best
+    last = lax.while_loop(lambda state: state.best.status == _RUNNING, advance, first)
+    best = last.best
+    if last.landing is None:
+        return best
+    return best._replace(x=best.x + last.landing.move, value=best.value + last.landing.rise)
+
+
+def _bounded_step(
+    here: Local, reach: Array, bounds: Bounds, x: Array
+) -> tuple[Array, Array, Array, _Landing]:
+    """`_newton_step` in the variables that are not held at a bound."""
+    touches = bounds.touches(x)
+
+    def attempt(held: Array, _: None) -> tuple[Array, tuple[Array, ...]]:
+        step, inverse, curved = _newton_step(here.holding(held), reach)
+        # The others may pull a variable outwards, though its own slope points inwards.
+        is_pulled_out = touches & (bounds.inwards * step < 0)
+        return held | is_pulled_out, (step, inverse, curved, held)
+
+    _, attempts = lax.scan(attempt, touches & (bounds.inwards * here.gradient <= 0), length=2)
+    step, inverse, curved, held = (each[-1] for each in attempts)
+    onto_bounds = jnp.where(held, bounds.position - x, 0.0)
+    pull = jnp.where(held | ~curved, 0.0, matmul(here.hessian, onto_bounds))
+    move = onto_bounds + matmul(inverse, pull)
+    landed = here.after(move)
+    inverse, falls_inwards = inverse_at_bounds(landed, held, inverse)
+    return step, inverse, curved & falls_inwards, _Landing(move, landed.value - here.value)
 
 
 def _newton_step(here: Local, reach: Array) -> tuple[Array, Array, Array]:
