@@ -85,7 +85,7 @@ def whole(value: Any, what: str, least: int = 1, most: float = np.inf) -> int:
     is_scalar = getattr(value, "ndim", None) == 0 and jnp.issubdtype(value.dtype, jnp.number)
     number = value.item() if is_scalar and is_concrete(value) else value
     is_number = isinstance(number, numbers.Real) and not isinstance(number, bool)
-    if not (is_number and float(number).is_integer() and number >= least):
+    if not (is_number and number % 1 == 0 and number >= least):
         raise InputError(f"{what} must be a whole number of at least {least}, not {value!r}.")
     if number > most:
         raise InputError(f"{what} can be at most {most:,}, not {int(number):,}.")

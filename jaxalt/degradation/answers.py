@@ -10,7 +10,7 @@ from jaxalt.analysis.fit_result import Fit
 from jaxalt.analysis.limits.inverse import stress_to_find
 from jaxalt.analysis.limits.question import answering
 from jaxalt.analysis.limits.wald import Limits, Request, exponential, transformed
-from jaxalt.analysis.use_units import levels_on_test
+from jaxalt.analysis.use_units import levels_on_test, readings_in_units_of
 from jaxalt.arguments import finite, floats, positive, probability, require
 from jaxalt.degradation.core import DegradationCore
 from jaxalt.degradation.fitting.readings import is_baseline
@@ -214,7 +214,10 @@ def remaining_life(
         raise InputError("A destructive test follows no unit, so it gives no remaining life.")
     if core.has_own_clock and not core.path.is_linear:
         raise InputError('Remaining life under "wiener_constant" needs power = 1. Use "wiener".')
-    own = unit if isinstance(unit, Measurements) else _one_unit(fit.data, unit)
+    if isinstance(unit, Measurements):
+        own = readings_in_units_of(model._inputs, fit.data, unit)
+    else:
+        own = _one_unit(fit.data, unit)
     if own.unit is None:
         order = np.argsort(own.time, kind="stable")
         own = replace(

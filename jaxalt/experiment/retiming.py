@@ -2,11 +2,13 @@
 
 from typing import Any, TypeVar
 
-from jaxalt.errors import warn
+import jax
+
+from jaxalt.errors import InputError, warn
 from jaxalt.experiment.conditions import Conditions, time_unit_of, varying
 from jaxalt.experiment.data import Data, Profiles
 from jaxalt.experiment.measurements import Measurements
-from jaxalt.experiment.stress import Polyline, Steps
+from jaxalt.experiment.stress import Polyline, Steps, Stress
 from jaxalt.experiment.time_units import conversion, converted
 from jaxalt.experiment.use import At, Cycle, conditions_of
 from jaxalt.numerics.pytree import is_concrete, replace
@@ -61,6 +63,19 @@ def retimed_use(at: At, whose: str, wanted: str) -> At:
         note += f" Its period is {at.period:g} in {unit}, so {period:g} in {wanted}."
     warn(note)
     return replace(at, stress=conditions, period=period)
+
+
+def check_one_unit(*records: Any, time_unit: str = "") -> None:
+    """Refuse plans and goals whose profiles were read in different units. Theta cannot tell."""
+    leaves = jax.tree.leaves(records, is_leaf=lambda node: isinstance(node, Stress))
+    for leaf in leaves:
+        unit = time_unit_of([("", leaf)])
+        time_unit = time_unit or unit
+        if conversion("a profile", unit, "the plan", time_unit) != 1:
+            raise InputError(
+                f"Time is in {unit} in a profile, but in {time_unit} elsewhere in the plan or its "
+                "goal. Read each in the unit of theta, with ja.read_stress(..., time_unit=...)."
+            )
 
 
 def _rescaled(conditions: Conditions, factor: float, unit: str) -> Conditions:

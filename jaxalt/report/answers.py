@@ -3,7 +3,6 @@
 import contextlib
 import dataclasses
 import functools
-import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
@@ -17,6 +16,7 @@ from jaxalt.degradation.answers import core_of, remaining_life, response, therma
 from jaxalt.display import Table, plain
 from jaxalt.errors import EstimationError, InputError
 from jaxalt.experiment.conditions import Label, varying
+from jaxalt.experiment.time_units import ratio
 from jaxalt.experiment.use import At, Cycle, conditions_of
 from jaxalt.model.matching.stresses import check_names, key_of
 from jaxalt.model.quantities import Quantile, value_of
@@ -26,15 +26,6 @@ HOPEFUL = "hopeful"
 
 _USUAL_QUANTILES = (0.01, 0.1, 0.5)
 _FIT_HOURS = 1e9
-# The hours in each unit of time, by its spellings.
-_HOURS = {
-    "s|secs?|seconds?": 1 / 3600,
-    "mins?|minutes?": 1 / 60,
-    "h|hrs?|hours?": 1.0,
-    "d|days?": 24.0,
-    "weeks?": 168.0,
-    "yrs?|years?": 8760.0,
-}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -190,8 +181,7 @@ def mode_answers(
 
 def _in_fit(rates: Limits, at: At, times: Sequence[float], unit: str) -> Iterator[Answer]:
     """Failures in 1e9 hours. A unit such as cycles has none."""
-    known = (hours for name, hours in _HOURS.items() if re.fullmatch(name, unit, re.IGNORECASE))
-    hours = next(known, None) if unit else 1.0
+    hours = ratio(unit or "h", "h")
     if hours is not None:
         names = [f"FIT at {t:g}" + ("" if unit else ", if times are in hours") for t in times]
         in_fit = transformed(rates, lambda rate: rate * _FIT_HOURS / hours)

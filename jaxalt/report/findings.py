@@ -14,7 +14,7 @@ from jaxalt.degradation.model import Degradation
 from jaxalt.display import Table
 from jaxalt.errors import EstimationError, warn
 from jaxalt.experiment.data import Data
-from jaxalt.experiment.use import as_use, conditions_of
+from jaxalt.experiment.use import conditions_of
 from jaxalt.life.checks.modes import compare_modes
 from jaxalt.model.matching.stresses import key_of
 from jaxalt.report.answers import (
@@ -76,7 +76,8 @@ def findings(
     """
     asked = Questions(**questions)
     quantiles = asked.quantiles
-    uses = [as_use(use) for use in (at, *other_uses)]
+    uses = [fit._use(use) for use in (at, *other_uses)]
+    at = uses[0] if at else at
     options = dataclasses.asdict(request)
     rows: list[Answer | Unanswered] = []
     stresses: list[Answer] = []

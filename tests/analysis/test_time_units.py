@@ -200,5 +200,52 @@ def test_other_extremes_of_a_demonstration(capsys):
     data = ja.read({"time": 5, "status": "censored", "count": 10})
     shown = ja.demonstrated(ja.Model("exponential"), data, level=1e-300)
     assert shown.mean_life().lower == pytest.approx(50 / 1e-300)
-    words = ["demonstrate", "--duration", "5", "--dist", "exponential", "--units", "9" * 25]
+    words = ["demonstrate", "--duration", "5", "--dist", "exponential", "--units", "9" * 400]
     assert main(words) == 2 and "--units" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    "header", ["Hours (x1000)", "Hours (thousands)", "Hours (000s)", "Time (1e3 h)", "khrs"]
+)
+def test_fit_counts_the_multiplier(header, saved, capsys):
+    path = saved(f"{header},status,count,temp\n1,S,231,125\n")
+    flags = "--dist exponential --formula arrhenius_c(temp) --fix activation_energy=0.7"
+    assert (
+        main(["demonstrate", str(path), *f"{flags} --at temp=55 --level 0.6 --json".split()]) == 0
+    )
+    rate = json.loads(capsys.readouterr().out)["answers"][1]
+    assert rate["quantity"] == "FIT at 1" and rate["upper"] == pytest.approx(51.086, abs=5e-4)
+
+
+def test_new_readings_meet_the_units_of_the_fit():
+    def readings(clock, hours, temp="Temp (°C)", level=80):
+        rows = {clock: np.array([0, 24, 48, 72]) / hours, "response": [0, 0.99, 2.01, 3]}
+        return ja.read_measurements(rows | {"unit": "A", temp: level})
+
+    model = ja.Degradation("wiener", "arrhenius_c(temp)", threshold=10)
+    fit = ja.fit(model, readings("Hours", 1), fixed={"arrhenius_c(temp)": 0.7})
+    with pytest.warns(ja.JaxaltWarning, match="new readings from days to h"):
+        left = ja.remaining_life(fit, readings("Days", 24), at={"temp": 80})
+    assert left.estimate == pytest.approx(7 * 24, rel=1e-3) and "from time 72" in str(left)
+    for temp, level in (("Temp (K)", 353.15), ("temp", 353.15), ("temp", "176 °F")):
+        with pytest.raises(ja.InputError, match=r"kelvin|°F"):
+            ja.remaining_life(fit, readings("Hours", 1, temp, level), at={"temp": 80})
+
+
+def test_modes_are_compared_under_the_converted_profile():
+    data = {"Hours": [2, 3, 5, 7, 8, 9], "mode": ["shock"] * 2 + ["wear"] * 4, "kv": 1}
+    formulas = {"shock": "1", "wear": "offset(-log(kv))"}
+    model = ja.Competing({name: ja.Model("exponential", f) for name, f in formulas.items()})
+    fit = ja.fit(model, ja.read(data))
+    expected = ja.compare_modes(fit, {"kv": ja.Steps([1, 3], [0.25])})["share_in_use"]
+    with pytest.warns(ja.JaxaltWarning, match=CONVERTED):
+        found = ja.compare_modes(fit, ja.read_stress({"Minutes": [0, 15], "kv": [1, 3]}))
+    np.testing.assert_allclose(found["share_in_use"], expected)
+
+
+def test_a_plan_refuses_a_goal_or_a_label_in_another_unit(fit):
+    plan = ja.Plan(ja.Group(ja.read_stress({"Hours": [0, 500], "temp_c": [170, 220]}), end=1000))
+    with pytest.raises(ja.InputError, match="in days in a profile, but in h"):
+        ja.variance(MODEL, fit.theta, plan, ja.Quantile(0.1, ja.read_stress(DAYS)))
+    with pytest.raises(ja.InputError, match="in h in a profile, but in days"):
+        ja.review(MODEL, fit.theta, plan, ja.Quantile(0.1, {"temp_c": 130}), n=40, time_unit="days")

@@ -10,6 +10,7 @@ from jaxalt.design.criteria.information import Form, plan_loglik, status_of, wit
 from jaxalt.design.criteria.two_truths import Judge, warn_of_two_truths
 from jaxalt.errors import AccuracyError, EstimationError, InputError
 from jaxalt.experiment.plan import Plan, earlier_information
+from jaxalt.experiment.retiming import check_one_unit
 from jaxalt.model.base import AbstractModel
 from jaxalt.model.plans.match import check_plan, match
 from jaxalt.model.resolution import ACCURACY, FINEST, first_accurate
@@ -118,6 +119,7 @@ def prepare(
     model: AbstractModel, theta: Any, plan: Plan, goal: Any
 ) -> tuple[AbstractModel, Array, Goal]:
     """The model matched to the plan's stresses, theta as a vector, and the prepared goal."""
+    check_one_unit(plan, goal)
     model = match(model, plan, *getattr(goal, "_models", ()))
     return model, model.space.vector(theta), as_goal(goal, model)
 

@@ -34,6 +34,7 @@ from jaxalt.design.simulate import Simulation, simulate
 from jaxalt.display import Displayed, Table, brief, plain, reworded
 from jaxalt.errors import EstimationError, InputError, warn
 from jaxalt.experiment.plan import Group, Plan, with_units
+from jaxalt.experiment.retiming import check_one_unit
 from jaxalt.model.base import AbstractModel
 from jaxalt.model.plans.timing import expected_plan
 from jaxalt.model.quantities import Quantile, as_time, value_of
@@ -334,6 +335,7 @@ def review(
     reps = whole(reps, "reps", 0)
     level = float(probability(level, "level", 0))
     given = ideal
+    check_one_unit(ideal, goal, time_unit=time_unit)
     ideal = to_host(ideal)
     model, theta, goal = prepare(model, theta, ideal, goal)
     if best is not None and not _is_for(best, model, theta, goal):

@@ -37,6 +37,7 @@ def compare_modes(fit: Fit, at: Any = None, p: float | None = None) -> Table:
     names = fit.model._mode_names
     if p is None:
         p = EARLY_SHARE * float(fit.model._share_failing(fit.theta))
+    at = fit._use(at)
     quantile = Quantile(probability(p, "p", 0), at)
     if np.ndim(fit.limits(quantile).estimate):
         raise InputError("Give one set of conditions in `at` here, not arrays of them.")

@@ -29,7 +29,7 @@ def _ages(fit: Fit, at: Any, asked: Sequence[float]) -> np.ndarray:
     shares = _SHARES * share_failing(fit)
     shares[0] = min([shares[0], *asked])
     shares[-1] = max([shares[-1], *asked])
-    lives = np.asarray(value_of(fit.model, Quantile(shares, at), fit.theta))
+    lives = np.asarray(value_of(fit.model, Quantile(shares, fit._use(at)), fit.theta))
     axis = TimeAxis.of(fit.model)
     lives = lives[abs(lives) < 200 if axis.is_logged else lives > 0]
     if len(lives) < 2:

@@ -13,7 +13,7 @@ from jaxalt.analysis.limits.wald import Limits, Request, delta_method
 from jaxalt.errors import InputError
 from jaxalt.experiment.conditions import varying
 from jaxalt.experiment.data import Data, last_times
-from jaxalt.experiment.use import At, Cycle, as_use, conditions_of, is_steady
+from jaxalt.experiment.use import At, Cycle, conditions_of, is_steady
 from jaxalt.life.competing.model import Competing
 from jaxalt.life.family import LifeModel
 from jaxalt.life.fitting.observed import Observed
@@ -114,7 +114,7 @@ def one_use(fit: Fit, at: Any) -> At | None:
     """The conditions of use, or None if none are given."""
     if at is None:
         return None
-    at = as_use(at)
+    at = fit._use(at)
     if not conditions_of(at):
         return None
     if is_steady(at) and any(np.ndim(leaf) for leaf in jax.tree.leaves(at)):
