@@ -169,7 +169,7 @@ class Table:
         table = f"<table><thead><tr>{row('th', shown.columns)}</tr></thead><tbody>{body}</tbody>"
         title = f"<p><strong>{html.escape(shown.title)}</strong></p>" if shown.title else ""
         ending = "".join(f"<p>{html.escape(note)}</p>" for note in notes)
-        return title + (table + "</table>" if shown.columns else "") + ending
+        return printable(title + (table + "</table>" if shown.columns else "") + ending)
 
 
 def _is_words(cell: Any) -> bool:

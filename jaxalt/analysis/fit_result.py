@@ -308,12 +308,13 @@ class Fit(Fitted, Displayed):
             return influence_of_rows(self, None)[:, self.model.space.index(of)]
         return influence_of_rows(self, None if of is None else self._quantity(of))
 
-    def save(self, path: str | os.PathLike[str]) -> None:
+    def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write the model, the estimate and the data as JSON, for `ja.load_fit`.
 
-        A model with a function or a law of your own is refused.
+        A model with a function or a law of your own is refused. It replaces only an unedited saved
+        fit, or with `overwrite` any file that has not been read.
         """
-        save_fit(self, path)
+        save_fit(self, path, overwrite)
 
     def to_dict(self) -> dict[str, Any]:
         """The model, the estimate and what was read, under the keys of `jaxalt fit --json`."""

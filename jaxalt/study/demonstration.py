@@ -59,12 +59,14 @@ class SizedDemonstration(Displayed):
         table = guesses_table(self.study.asked["fixed"].items())
         return dataclasses.replace(table, title="Taken as known, and not tested")
 
-    def write_schedule(self, path: sheets.FilePath) -> None:
-        sheets.write_schedule(self.study.plan, self.schedule, self.study.time_unit, path)
+    def write_schedule(self, path: sheets.FilePath, *, overwrite: bool = False) -> None:
+        sheets.write_schedule(self.study.plan, self.schedule, self.study.time_unit, path, overwrite)
 
-    def write_data_sheet(self, path: sheets.FilePath) -> list[Path]:
+    def write_data_sheet(self, path: sheets.FilePath, *, overwrite: bool = False) -> list[Path]:
         study = self.study
-        return sheets.write_data_sheet(study.plan, self.counts, study.time_unit, path)
+        return sheets.write_data_sheet(
+            study.plan, self.counts, study.time_unit, path, overwrite=overwrite
+        )
 
     def _tables(self) -> list[Table]:
         return [self.schedule, *filter(len, [self.known]), Table({}, self.claim)]

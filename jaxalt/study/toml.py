@@ -5,6 +5,7 @@ import re
 import tomllib
 from typing import Any
 
+from jaxalt import guard
 from jaxalt.errors import InputError, warn
 from jaxalt.files.cells import size_caps
 from jaxalt.files.cells.options import shown
@@ -45,6 +46,7 @@ def _text(path: str) -> tuple[str, str]:
     if os.path.isfile(path):
         size_caps.check(path, os.path.getsize(path), BYTES, "bytes", fix)
     raw = read_bytes(path)
+    guard.note_input(path)
     record = Table(path, [])
     size_caps.check(path, len(raw), BYTES, "bytes", fix)
     try:

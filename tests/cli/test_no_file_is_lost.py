@@ -299,3 +299,14 @@ write_atomically("fit.json", b"new")
     environment = os.environ | {"PYTHONPATH": str(Path(ja.__file__).parents[1])}
     done = subprocess.run([sys.executable, "-c", code], env=environment)
     assert done.returncode == -getattr(signal, name) and contents() == before
+
+
+def test_every_python_call_can_insist_but_not_on_a_study():
+    results = [ja.read_study(name).run() for name in ("study.toml", "shown.toml")]
+    writes = [write for each in results for write in (each.write_schedule, each.write_data_sheet)]
+    for write in (ja.load_fit("fit.json").save, *writes):
+        Path("notes.csv").write_text("mine")
+        write("notes.csv", overwrite=True)
+        assert Path("notes.csv").read_bytes() != b"mine"
+        with pytest.raises(ja.InputError, match="never replaced"):
+            write("study.toml", overwrite=True)

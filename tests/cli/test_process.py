@@ -172,6 +172,7 @@ def test_escape_codes_are_spelled_out_in_python():
     table = ja.Table({CODES: [CODES], "n": [1]}, CODES, (CODES,))
     assert repr(table).split("\n") == [SPELLED, f"  {SPELLED}  n", f"  {SPELLED}  1", SPELLED]
     assert table.to_dict()["title"] == CODES
+    assert table._repr_html_().count(SPELLED) == 4
     assert str(ja.InputError(CODES)) == str(ja.EstimationError(CODES)) == SPELLED
     with pytest.warns(ja.JaxaltWarning) as caught:
         warn(CODES)

@@ -100,27 +100,29 @@ class Review(Displayed):
         found = self._again(set_points=set_points, time_step=time_step)
         return dataclasses.replace(found, title=self.title, _guesses=self._guesses)
 
-    def write_schedule(self, path: sheets.FilePath) -> None:
+    def write_schedule(self, path: sheets.FilePath, *, overwrite: bool = False) -> None:
         """Write the schedule as CSV, with each stress's level from each action onwards."""
-        sheets.write_schedule(self._expected, self.schedule, self.time_unit, path)
+        sheets.write_schedule(self._expected, self.schedule, self.time_unit, path, overwrite)
 
-    def write_data_sheet(self, path: sheets.FilePath) -> list[Path]:
+    def write_data_sheet(self, path: sheets.FilePath, *, overwrite: bool = False) -> list[Path]:
         """Write a CSV file with a row for each unit, which `ja.read` takes once it is filled in.
 
         If a stress varies, its profile table goes beside it, as NAME.profile.csv. Returns the
-        paths. A sheet that has been filled in is never replaced. That of a degradation test has a
-        row for each reading, for `ja.read_measurements`.
+        paths. Once edited, neither is replaced without `overwrite`. The sheet of a degradation test
+        has a row for each reading, for `ja.read_measurements`.
         """
         if all(group.measure is not None for group in self.plan.groups):
             once = self.model._measures_once
-            return sheets.write_reading_sheet(self.plan, self.counts, self.time_unit, path, once)
+            return sheets.write_reading_sheet(
+                self.plan, self.counts, self.time_unit, path, once, overwrite
+            )
         if not self.model._counts_failures:
             raise InputError(f"A data sheet is for life or degradation, and not {self.model!r}.")
 
         last_failure = functools.partial(self._time_to_fail, 1 - 1e-9)
         modes = self.model._inputs.outcomes
         return sheets.write_data_sheet(
-            self.plan, self.counts, self.time_unit, path, last_failure, modes
+            self.plan, self.counts, self.time_unit, path, last_failure, modes, overwrite
         )
 
     @property
