@@ -122,17 +122,30 @@ def test_life_under_a_varying_stress_in_use(fit, name):
         w = independent.exposure(lambda t: mu(theta, temp(t)), time, breaks)
         return np.exp(-(w ** (1 / theta[2])))
 
-    def log_b10(theta):
-        return np.log(optimize.brentq(lambda t: survival(t, theta) - 0.9, 1, 1e5, xtol=1e-9))
+    def past_limit(time, z):
+        def standardised(theta):
+            return np.log(-np.log(survival(time, theta)))
 
-    at, slope = {"temp_c": stress}, independent.gradient(log_b10, fit.theta, 1e-6)
-    margin = 1.959963985 * np.sqrt(slope @ fit.cov @ slope)
-    wanted = np.exp(log_b10(fit.theta) + np.array([-margin, margin]))
+        slope = independent.gradient(standardised, fit.theta, 1e-6)
+        return standardised(fit.theta) + z * np.sqrt(slope @ fit.cov @ slope) - np.log(-np.log(0.9))
+
+    at = {"temp_c": stress}
+    wanted = [optimize.brentq(past_limit, 1e3, 3e4, z, 1e-4) for z in (1.959963985, -1.959963985)]
     np.testing.assert_allclose(ends(fit.quantile(0.1, at=at)), wanted, rtol=1e-5)
     np.testing.assert_allclose(fit.reliability(12_000, at=at).estimate, survival(12_000), rtol=1e-9)
     if name != "curve":
         mean = integrate.quad(survival, 0, 1e5, points=breaks, epsrel=1e-10)[0]
         np.testing.assert_allclose(fit.mean_life(at=at).estimate, mean, rtol=1e-8)
+
+
+def test_wald_limits_on_a_quantile_just_after_a_step_are_not_those_of_the_step(fit):
+    """The quantile hardly moves while it stays in the harsh step, but it may come before that."""
+    mild = fit.quantile(0.1, at=USE)
+    at = {"temp_c": ja.Steps([130, 200], [0.98 * mild.estimate])}
+    life = fit.quantile(0.1, at=at)
+    assert life.estimate < mild.estimate and life.lower < 0.7 * life.estimate
+    assert fit.reliability(life.lower, at=USE).lower == pytest.approx(0.9, rel=1e-8)
+    assert fit.reliability(life.upper, at=at).upper == pytest.approx(0.9, rel=1e-8)
 
 
 def test_ratio_limits_under_a_varying_stress_invert_those_of_reliability(fit):
