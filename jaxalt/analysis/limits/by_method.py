@@ -44,8 +44,9 @@ def _multiples(
     if not isinstance(quantity, Parameter):
         return below, above
     # A boundary cuts off one tail of a parameter's refits, so the other tail serves for both.
+    # Where most refits lie on it, neither says much, so the limits are no closer than Wald's.
     is_closed = fit.model.space._is_closed[quantity.index]
-    wider = np.maximum(below, above)
+    wider = np.maximum(np.maximum(below, above), request.z)
     return np.where(is_closed, wider, below), np.where(is_closed, wider, above)
 
 
