@@ -35,6 +35,11 @@ def test_the_bias_under_an_average_is_against_each_tests_own_truth():
     assert tests.variance == pytest.approx(5 * special.polygamma(1, 5), rel=0.03)
 
 
+def test_the_plot_of_an_average_shows_the_errors_and_not_the_spread_of_the_draws():
+    low, high = ja.plot.simulation(simulated(AVERAGE)).get_xlim()
+    assert 0 < low < 0.5 < high < 1
+
+
 def test_a_review_simulates_at_the_draws():
     found = ja.review(EXPONENTIAL, [0.0], CENSORED, AVERAGE, n=400, reps=50)
     np.testing.assert_array_equal(found.simulation.estimates, simulated(AVERAGE).estimates[:50])

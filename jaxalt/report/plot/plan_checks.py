@@ -113,8 +113,9 @@ def simulation(tests: Simulation, variance: Any = None, *, ax: "Axes | None" = N
     """
     canvas.expect(tests, Simulation, "ja.simulate")
     tests = to_host(tests)
-    estimates = tests.estimates[tests.converged]
-    truth = float(tests.truth)
+    # Under an average each test has its own truth, so their errors are shown about the mean one.
+    truth = float(np.mean(tests.truth))
+    estimates = (tests.estimates + (truth - tests.truth))[tests.converged]
     n = sum(tests.counts)
     if not len(estimates):
         raise EstimationError("None of the simulated tests gave an estimate. Plan more failures.")
@@ -135,7 +136,8 @@ def simulation(tests: Simulation, variance: Any = None, *, ax: "Axes | None" = N
     x = np.linspace(*ends, 301)
     normal = np.exp(-(((x - truth) / se) ** 2) / 2) / (se * np.sqrt(2 * np.pi))
     ax.plot(x, normal, color=INK, lw=1.4, label=legend_label(curve))
-    ax.axvline(truth, color=VERMILION, lw=1.2, label="True value")
+    centre = "Each test's true value, moved to their mean" if tests.truth.ndim else "True value"
+    ax.axvline(truth, color=VERMILION, lw=1.2, label=centre)
     unseen = {
         "gave no estimate": np.sum(~tests.converged),
         "off the plot": len(estimates) - counts.sum(),
