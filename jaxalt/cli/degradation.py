@@ -33,7 +33,8 @@ def add_degradation_questions(parser: argparse.ArgumentParser) -> None:
         "--thermal-index",
         type=float,
         metavar="SHARE",
-        help="the temperature at which this share of the response is left after --index-time",
+        help="the temperature at which this share of the response is left after --index-time "
+        "(UL 746B and IEC 60216 use 0.5)",
         **MANY,
     )
     add("--index-time", type=float, metavar="T", help="in the unit of the data (default: 100000)")

@@ -35,7 +35,7 @@ def add_model_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="NAME=VALUE",
         action="append",
         default=[],
-        help="a known value: of a parameter, of shape, or of activation_energy in eV",
+        help="a known value: of a parameter, of shape, of exponent, or of activation_energy in eV",
     )
 
 

@@ -120,7 +120,7 @@ def test_the_cache_is_private_and_never_changes_a_result(tmp_path):
     [
         ("class_b_insulation.csv --at temp_c=130", "its formula (--formula) names it"),
         ("class_b_insulation.csv --formula log(kv)", "a profile (--profile) if it varies"),
-        ("class_b_insulation.csv --fix beta=2", "is called 'shape' here"),
+        ("class_b_insulation.csv --fix ea=2", "is called 'activation_energy' here"),
     ],
 )
 def test_a_common_slip_gets_its_own_advice(words, advice, capsys):
