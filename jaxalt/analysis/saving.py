@@ -74,7 +74,7 @@ def _stored_data(data: Data | Measurements) -> dict[str, Any]:
         "labels": dict(data.labels),
         "profiles": profiles,
         "stress_units": dict(data._stress_units),
-        "doubts": [doubt._asdict() for doubt in data._doubts],
+        "doubts": [doubt._asdict() for doubt in data._doubts if not doubt.if_mode],
     }
 
 

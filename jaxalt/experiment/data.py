@@ -77,6 +77,7 @@ class Doubt(NamedTuple):
     message: str
     unless_used: tuple[str, ...] = ()  # a warning, unless the model reads one of these columns
     if_used: str = ""  # or else an error, if the model reads this one
+    if_mode: str = ""  # or else an error, if the model takes this one for the mode of failure
 
 
 @pytree

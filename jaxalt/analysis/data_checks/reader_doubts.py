@@ -18,6 +18,9 @@ def standing_doubts(inputs: Inputs, data: Data) -> Iterator[str]:
             headers = {*data.columns, doubt.if_used}
             if any(find(name, headers) == doubt.if_used for name in inputs.variables):
                 raise InputError(doubt.message)
+        elif doubt.if_mode:
+            if any(find(name, data.columns) == doubt.if_mode for name in inputs.outcomes):
+                raise InputError(doubt.message)
         elif explained.isdisjoint(doubt.unless_used):
             explained.update(doubt.unless_used)
             yield doubt.message

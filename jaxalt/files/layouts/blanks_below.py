@@ -5,6 +5,7 @@ from collections.abc import Collection
 
 import numpy as np
 
+from jaxalt.experiment.data import Doubt
 from jaxalt.files.cells.column import Column
 from jaxalt.files.cells.options import shown
 from jaxalt.files.cells.raw_table import Table
@@ -32,6 +33,12 @@ def fill_down(table: Table, with_role: Collection[int], first_time: int) -> None
         table.columns[position] = _filled_down(column)
         action = f"Gave the empty cells of {shown(column.name)} the value above them"
         table.note_rows(action, table.row_numbers[~column.filled()])
+        message = (
+            f"{table.source}: the empty cells of {shown(column.name)} were given the value above "
+            "them, as for a stress. To use it as the mode of failure, head it 'mode', so that they "
+            "are masked failures, or fill them in."
+        )
+        table.doubts.append(Doubt(message, if_mode=column.name))
 
 
 def _filled_down(column: Column) -> Column:

@@ -8,6 +8,7 @@ import openpyxl
 import pandas as pd
 import pytest
 
+import jaxalt as ja
 from jaxalt.errors import JaxaltWarning
 from jaxalt.files.read import read
 from tests.files.reading import INF, refusal, rows
@@ -131,3 +132,10 @@ def test_masked_failures_stay_masked_under_any_header(saved, line, modes):
 def test_a_level_that_heads_a_group_at_each_temperature_is_still_repeated(saved):
     text = "lot,temp,time\n1,85,9\n,,8\n2,,7\n,,6\n1,125,5\n,,4\n2,,3\n,,2"
     assert read(saved(text)).columns["lot"].tolist() == [1, 1, 2, 2, 1, 1, 2, 2]
+
+
+def test_a_column_that_was_filled_down_is_refused_as_the_mode(saved):
+    data = read(saved("time,Code\n5,101\n6,\n7,\n8,102\n9,\n10,"))
+    modes = {name: ja.Model("exponential") for name in ("101", "102")}
+    with pytest.raises(ja.InputError, match="'Code' were given the value above"):
+        ja.fit(ja.Competing(modes, column="Code"), data)
