@@ -7,7 +7,7 @@ import numpy as np
 
 from jaxalt.analysis.data_checks import check_data
 from jaxalt.analysis.fit_result import Fit
-from jaxalt.analysis.fixed import fixed_values
+from jaxalt.analysis.fixed import fixed_values, warn_of_signs_against_data
 from jaxalt.errors import EstimationError, InputError
 from jaxalt.model.base import AbstractModel, expect_model
 from jaxalt.numerics.pytree import Array, is_concrete, namespace
@@ -42,6 +42,7 @@ def fit(model: AbstractModel, data: Any, *, fixed: Mapping[str, Any] | None = No
             f"The likelihood of {model!r} is not finite where the search starts. Check the data, "
             "the fixed values and any starting values, and a law of your own with ja.check_law."
         )
+    warn_of_signs_against_data(model, data, given, free)
     held = tuple(name for name, is_free in zip(model.names, free, strict=True) if not is_free)
     return Fit(
         model=model,

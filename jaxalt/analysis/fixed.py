@@ -13,6 +13,7 @@ from jaxalt.formulas.expression import Expression
 from jaxalt.formulas.formula import Formula
 from jaxalt.model.base import AbstractModel, ParameterRow
 from jaxalt.numerics.pytree import Array, is_concrete, namespace
+from jaxalt.numerics.status import Status
 
 # The laws whose shape is 1 / sigma.
 _LAWS_WITH_SHAPE = ("weibull", "loglogistic", "frechet")
@@ -167,6 +168,36 @@ def _wrong_signs(
                 f"With the coefficient of {prefix}{name} fixed at {value:g}, life rises with "
                 f"{stress}. If {stress} shortens life, {advice}."
             )
+
+
+def warn_of_signs_against_data(
+    model: AbstractModel, data: Any, given: Array, free: np.ndarray
+) -> None:
+    """Warn of a coefficient that is held above 0, where the data put it clearly below.
+
+    That is what copying a printed exponent does, whatever the term and the name of its stress.
+    """
+    if free.all() or not is_concrete(model, data, given):
+        return
+    for mode in model._mode_names or (None,):
+        own = model._mode(mode)
+        formula = next(iter(own._inputs.relations), None)
+        if not isinstance(formula, Formula):
+            continue
+        for term in [name for name in formula.coefficients if name not in energies(own)]:
+            name = term if mode is None else f"{mode}.{term}"
+            at = model.names.index(name)
+            if free[at] or given[at] <= 0:
+                continue
+            released = free | (np.arange(len(free)) == at)
+            _, found = model._maximise(data, model.observe(data), given, released)
+            if not is_concrete(found) or found.status != Status.OK:
+                continue
+            if found.theta[at] + 2 * np.sqrt(found.cov[at, at]) < 0:
+                warn(
+                    f"The coefficient of {name} is fixed at {given[at]:g}, so life rises with that "
+                    f"term, but the data estimate it as {found.theta[at]:.3g}. Check its sign."
+                )
 
 
 def _is_whole_effect(formula: Formula, factor: Expression) -> bool:

@@ -77,3 +77,10 @@ def test_life_that_rises_with_stress_is_warned_of(model, fixed, words):
 def test_a_positive_coefficient_that_may_well_be_meant_is_not(formula):
     model = ja.Model("weibull", formula)
     assert fixed_values(model, {model.names[1]: 2}) == {model.names[1]: 2}
+
+
+def test_a_sign_that_the_data_contradict_is_warned_of():
+    rate = np.repeat([1.0, 2.0], 10)
+    data = ja.read({"time": np.random.default_rng(0).weibull(2, 20) / rate**3, "rate": rate})
+    with pytest.warns(ja.JaxaltWarning, match=r"fixed at 3, .* the data estimate it as -\d"):
+        ja.fit(ja.Model("weibull", "log(rate)"), data, fixed={"log(rate)": 3})
