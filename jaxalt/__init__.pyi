@@ -18,6 +18,7 @@ from .degradation.comparison import compare_kinds as compare_kinds
 from .degradation.model import Degradation as Degradation
 from .design import patterns as patterns
 from .design.best_possible import best_possible as best_possible
+from .design.check_model import check_model as check_model
 from .design.criteria.budget import WithinBudget as WithinBudget
 from .design.criteria.evaluate import (
     assess as assess,
@@ -90,7 +91,7 @@ from .life.competing.model import Competing as Competing
 from .life.demonstration import demonstrated as demonstrated
 from .life.demonstration_size import demonstration_size as demonstration_size
 from .life.either_damage import EitherDamage as EitherDamage
-from .life.hazard import Hazard as Hazard
+from .life.hazard import Hazard as Hazard, Survival as Survival
 from .life.model import Model as Model
 from .model.base import AbstractModel as AbstractModel
 from .model.laws.check_law import check_law as check_law

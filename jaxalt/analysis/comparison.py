@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -18,6 +18,8 @@ from jaxalt.errors import InputError, unknown
 from jaxalt.experiment.data import Data
 from jaxalt.experiment.retiming import retimed_data
 from jaxalt.experiment.time_units import conversion
+from jaxalt.model.base import AbstractModel
+from jaxalt.model.parts.structure import inputs_of
 from jaxalt.model.quantities import Function, Quantity
 from jaxalt.numerics.closure import Closure
 from jaxalt.numerics.pytree import Array, assign, to_host
@@ -227,7 +229,8 @@ def _estimate(side: Fit | Summary, of: Any) -> tuple[Array, Array]:
             "A summary has no model. Give the quantity as a function of its estimates."
         )
     function = Function(Closure.trace(of, side.theta, what="A function of the estimates"))
-    return to_host(delta_method(None, function, side.theta, side.cov))
+    no_model = cast(AbstractModel, None)  # a function of theta reads none
+    return to_host(delta_method(no_model, function, side.theta, side.cov))
 
 
 def compare(
@@ -248,7 +251,7 @@ def compare(
     if first.names != second.names:
         raise InputError(f"The parameters differ: {first.names} and {second.names}.")
     if isinstance(first, Fit) and isinstance(second, Fit):
-        check_stress_units(first.model._inputs, first.data, second.data)
+        check_stress_units(inputs_of(first.model), first.data, second.data)
         if pooled is None and not second.fixed and _time_unit(second):
             data = retimed_data(second.data, "the second fit", "the first", _time_unit(first))
             second = second if data is second.data else fit(second.model, data)
@@ -260,7 +263,7 @@ def compare(
         if first.model != second.model or held[0] != held[1]:
             raise InputError("The two fits must be of one model, with the same fixed parameters.")
         if isinstance(first.data, Data):
-            inputs = first.model._inputs
+            inputs = inputs_of(first.model)
             both = pool((*inputs.variables, *inputs.outcomes), [first.data, second.data])
             pooled = fit(first.model, both, fixed=held[0])
     if pooled is None:

@@ -10,6 +10,8 @@ from jaxalt.analysis.fit_result import Fit
 from jaxalt.analysis.fixed import fixed_values, warn_of_signs_against_data
 from jaxalt.errors import EstimationError, InputError
 from jaxalt.model.base import AbstractModel, expect_model
+from jaxalt.model.parts.fitting import Fitting
+from jaxalt.model.parts.structure import Structure, inputs_of
 from jaxalt.numerics.pytree import Array, is_concrete, namespace
 from jaxalt.numerics.status import Status
 
@@ -29,15 +31,15 @@ def fit(model: AbstractModel, data: Any, *, fixed: Mapping[str, Any] | None = No
     -104.2532
     """
     expect_model(model)
-    check_data(model._inputs, data)
-    model = model._bound_to(data)
+    check_data(inputs_of(model), data)
+    model = Structure.of(model).bound_to(data)
     given, free = _starting_values(model, fixed or {})
-    observed, found = model._maximise(data, model.observe(data), given, free)
+    observed, found = Fitting.of(model).maximise(data, model.observe(data), given, free)
     if is_concrete(model, observed, given, found) and found.status != Status.OK:
         if found.status != Status.INVALID:
-            cause = model._why_no_estimate(observed, free, found)
+            cause = Fitting.of(model).why_no_estimate(observed, free, found)
             raise EstimationError(f"No estimate exists for {model!r}: {cause}")
-        model._explain_invalid(data)
+        Fitting.of(model).explain_invalid(data)
         raise InputError(
             f"The likelihood of {model!r} is not finite where the search starts. Check the data, "
             "the fixed values and any starting values, and a law of your own with ja.check_law."

@@ -19,10 +19,12 @@ from jaxalt.analysis.saving import save_fit
 from jaxalt.analysis.use_units import asked_of, use_in_units_of, warn_if_outlasted
 from jaxalt.arguments import floats, positive, whole
 from jaxalt.display import Displayed, Table, plain
-from jaxalt.experiment.data import Data
-from jaxalt.experiment.measurements import Measurements
+from jaxalt.experiment.data import Observations
 from jaxalt.experiment.use import At, as_use
 from jaxalt.model.laws.law import standard_tails
+from jaxalt.model.parts.fitting import Fitting
+from jaxalt.model.parts.life import Life
+from jaxalt.model.parts.structure import Structure, inputs_of, mode_of
 from jaxalt.model.quantities import (
     LogHazard,
     LogRatio,
@@ -137,7 +139,7 @@ class Fit(Fitted, Displayed):
         if given is not None:
             given = floats(given, "The age that is given")
         age = given
-        if not self.model._starts_intact:
+        if not Life.of(self.model).starts_intact:
             t, age = (None if a is None else _just_after_zero(a) for a in (t, given))
         is_from_new = age is None or (is_concrete(age) and not age.ndim and age == 0)
         quantity, survival = (
@@ -195,7 +197,7 @@ class Fit(Fitted, Displayed):
         """
         at = self._use(at)
         warn_if_outlasted(at, positive(life, "The life"))
-        name = stress_to_find(self.model._mode(mode)._inputs, stress, at)
+        name = stress_to_find(inputs_of(mode_of(self.model, mode)), stress, at)
         found = stress_limits(
             self, life, p, name, at, Request(level, method, side, reps, seed), mode
         )
@@ -297,7 +299,7 @@ class Fit(Fitted, Displayed):
 
     def residuals(self) -> Table:
         """Each row's limits as log w / sigma: a censored sample of the standard law."""
-        return self.model._residuals(self.theta, self.data, self._observed)
+        return Fitting.of(self.model).residuals(self.theta, self.data, self._observed)
 
     def influence(self, of: Subject | None = None) -> np.ndarray:
         """What one more unit on each row would do to theta, or to `of`.
@@ -319,17 +321,11 @@ class Fit(Fitted, Displayed):
     def to_dict(self) -> dict[str, Any]:
         """The model, the estimate and what was read, under the keys of `jaxalt fit --json`."""
         estimate = ("names", "theta", "se", "cov", "fixed", "loglik", "aic")
-        read = ("units", "failures", "censored", "notes") if isinstance(self.data, Data) else ()
-        measured = {}
-        if isinstance(self.data, Measurements):
-            counts = {"readings": len(self.data), "units": self.data.units}
-            measured = counts | {"censored": self.data.censored, "notes": self._notes}
-        return plain(
-            self.model._description()
-            | {key: getattr(self, key) for key in estimate}
-            | {key: getattr(self.data, key) for key in read}
-            | measured
-        )
+        found = Structure.of(self.model).description()
+        found |= {key: getattr(self, key) for key in estimate}
+        if isinstance(self.data, Observations):
+            found |= self.data._counts() | {"notes": self._notes}
+        return plain(found)
 
     def _tables(self) -> list[Table]:
         if not is_concrete(self) or np.ndim(self.theta) > 1:
@@ -356,17 +352,16 @@ class Fit(Fitted, Displayed):
 
     def _use(self, at: Any) -> At:
         """What a user passed as `at`, in the units of the data."""
-        return use_in_units_of(self.model._inputs, self.data, as_use(at))
+        return use_in_units_of(inputs_of(self.model), self.data, as_use(at))
 
     def _life_limits(self, quantity: OfLife, request: Request) -> Limits:
         found = limits_on(self, self._quantity(quantity), request)
         if quantity.mode is None and is_concrete(found):
-            self.model._warn_of_answer(self.theta, self._observed, quantity.at)
+            Fitting.of(self.model).warn_of_answer(self.theta, self._observed, quantity.at)
         return found
 
     def _in_unit(self, what: str) -> str:
-        unit = getattr(self.data, "time_unit", "")
-        return f"{what} ({unit})" if unit else what
+        return f"{what} ({self._time_unit})" if self._time_unit else what
 
     def _as_times(self, found: Limits) -> Limits:
         return transformed(found, functools.partial(as_time, self.model))
@@ -380,7 +375,7 @@ class Fit(Fitted, Displayed):
 
         def survival(z: Array) -> Array:
             z = namespace(z, t).where(t == 0, -np.inf, z)
-            return to_host(standard_tails(self.model._mode(mode)._standard_law, z)[1])
+            return to_host(standard_tails(Life.of(mode_of(self.model, mode)).standard_law, z)[1])
 
         # log w is infinite at time 0, so 1 stands in for it here and `survival` puts it right.
         return StandardisedTime(xp.where(t == 0, 1.0, t), at, mode=mode), survival

@@ -5,6 +5,7 @@ from typing import Any
 from jaxalt.model.base import AbstractModel
 from jaxalt.model.coordinates import Coordinates
 from jaxalt.model.likelihood import Likelihood
+from jaxalt.model.parts.fitting import Fitting
 from jaxalt.numerics.pytree import Array, namespace, pytree, static
 
 
@@ -37,10 +38,14 @@ class Fitted:
         return 2 * (len(self.names) - len(self.fixed)) - 2 * self.loglik
 
     @property
+    def _time_unit(self) -> str:
+        return getattr(self.data, "time_unit", "")
+
+    @property
     def _notes(self) -> tuple[str, ...]:
         """How the data were read, and how the model took them."""
-        return (*getattr(self.data, "notes", ()), *self.model._notes(self.data))
+        return (*getattr(self.data, "notes", ()), *Fitting.of(self.model).notes(self.data))
 
     @property
     def _likelihood(self) -> Likelihood:
-        return self.model._likelihood(self._observed)
+        return Fitting.of(self.model).likelihood(self._observed)

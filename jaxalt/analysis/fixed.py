@@ -11,7 +11,10 @@ from jaxalt.arguments import finite, floats, positive, require
 from jaxalt.errors import InputError, unknown, warn
 from jaxalt.formulas.expression import Expression
 from jaxalt.formulas.formula import Formula
-from jaxalt.model.base import AbstractModel, ParameterRow
+from jaxalt.model.base import AbstractModel
+from jaxalt.model.parts.fitting import Fitting, ParameterRow
+from jaxalt.model.parts.life import Life
+from jaxalt.model.parts.structure import Structure, inputs_of, mode_names, mode_of
 from jaxalt.numerics.pytree import Array, is_concrete, namespace
 from jaxalt.numerics.status import Status
 
@@ -75,9 +78,9 @@ def familiar_name(model: AbstractModel, name: str) -> str:
 
 def _translated(model: AbstractModel, given: str, value: Array) -> tuple[str, Array]:
     parameters = ", ".join(model.names)
-    for mode in model._mode_names:
+    for mode in mode_names(model):
         if str(given).startswith((f"{mode}.", f"{mode}:")):
-            name, value = _translated(model._mode(mode), given[len(mode) + 1 :].strip(), value)
+            name, value = _translated(mode_of(model, mode), given[len(mode) + 1 :].strip(), value)
             return f"{mode}.{name}", value
     if given in model.names:
         return given, value
@@ -104,7 +107,9 @@ def _translated(model: AbstractModel, given: str, value: Array) -> tuple[str, Ar
     if meant:
         labels = " or ".join(repr(row.label) for row in meant)
         raise InputError(f"{given!r} could be {labels}. Fix it by that name.")
-    if any(_squeezed(given) in _spellings(label) for label in model._derived_quantities()):
+    if any(
+        _squeezed(given) in _spellings(label) for label in Fitting.of(model).derived_quantities()
+    ):
         raise InputError(
             f"{given!r} depends on several parameters, so it cannot be fixed. Fix those: they are "
             f"among {parameters}."
@@ -115,7 +120,7 @@ def _translated(model: AbstractModel, given: str, value: Array) -> tuple[str, Ar
 def _printed_rows(model: AbstractModel) -> Iterator[_PrintedRow]:
     """The rows that restate one parameter. They are asked of the model, so that none is missed."""
     probes = {name: ParameterRow(name, *np.full(4, _PROBE)) for name in model.names}
-    for row in model._derived(probes):
+    for row in Fitting.of(model).derived(probes):
         if not isinstance(row, Restatement) or not row.restates:
             continue
         spellings = _spellings(row.parameter) | _spellings(row.label)
@@ -142,10 +147,10 @@ def _wrong_signs(
     model: AbstractModel, held: Mapping[str, Array], prefix: str = ""
 ) -> Iterator[str]:
     """Where an Arrhenius term or a power law is held so that life rises with its stress."""
-    for mode in model._mode_names:
-        yield from _wrong_signs(model._mode(mode), held, f"{mode}.")
-    formula = next(iter(model._inputs.relations), None)
-    if model._mode_names or not isinstance(formula, Formula):
+    for mode in mode_names(model):
+        yield from _wrong_signs(mode_of(model, mode), held, f"{mode}.")
+    formula = next(iter(inputs_of(model).relations), None)
+    if mode_names(model) or not isinstance(formula, Formula):
         return
     for name, ((factor, _), *others) in formula.coefficients.items():
         value = held.get(prefix + name)
@@ -179,9 +184,9 @@ def warn_of_signs_against_data(
     """
     if free.all() or not is_concrete(model, data, given):
         return
-    for mode in model._mode_names or (None,):
-        own = model._mode(mode)
-        formula = next(iter(own._inputs.relations), None)
+    for mode in mode_names(model) or (None,):
+        own = mode_of(model, mode)
+        formula = next(iter(inputs_of(own).relations), None)
         if not isinstance(formula, Formula):
             continue
         for term in [name for name in formula.coefficients if name not in energies(own)]:
@@ -190,7 +195,7 @@ def warn_of_signs_against_data(
             if free[at] or given[at] <= 0:
                 continue
             released = free | (np.arange(len(free)) == at)
-            _, found = model._maximise(data, model.observe(data), given, released)
+            _, found = Fitting.of(model).maximise(data, model.observe(data), given, released)
             if not is_concrete(found) or found.status != Status.OK:
                 continue
             if found.theta[at] + 2 * np.sqrt(found.cov[at, at]) < 0:
@@ -207,13 +212,15 @@ def _is_whole_effect(formula: Formula, factor: Expression) -> bool:
 
 
 def _has_shape(model: AbstractModel) -> bool:
-    return "sigma" in model.names and model._description().get("dist") in _LAWS_WITH_SHAPE
+    return (
+        "sigma" in model.names and Structure.of(model).description().get("dist") in _LAWS_WITH_SHAPE
+    )
 
 
 def energies(model: AbstractModel) -> list[str]:
     """The coefficients that are the whole effect of a temperature, in eV."""
-    formula = next(iter(model._inputs.relations), None)
-    if not isinstance(formula, Formula) or not model._life_is_logged:
+    formula = next(iter(inputs_of(model).relations), None)
+    if not isinstance(formula, Formula) or not Life.of(model).is_logged:
         return []
     found = []
     for name, ((factor, _), *others) in formula.coefficients.items():

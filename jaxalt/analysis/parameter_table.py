@@ -12,9 +12,8 @@ from jaxalt.analysis.limits.by_method import limits_on
 from jaxalt.analysis.limits.estimate import value_and_error
 from jaxalt.analysis.limits.wald import Request
 from jaxalt.display import Table, with_limits
-from jaxalt.experiment.data import Data
-from jaxalt.experiment.measurements import Measurements
-from jaxalt.model.base import ParameterRow
+from jaxalt.experiment.data import Observations
+from jaxalt.model.parts.fitting import Fitting, ParameterRow
 from jaxalt.model.quantities import Parameter
 
 
@@ -70,8 +69,8 @@ def parameter_table(fit: Fitted, request: Request) -> Table:
     columns = zip(fit.names, fit.theta, fit.se, lower, upper, strict=True)
     rows = {row.parameter: row for row in itertools.starmap(ParameterRow, columns)}
     notes = [f"Fixed, not estimated: {', '.join(fit.fixed)}."] if fit.fixed else []
-    derived = list(fit.model._derived(rows))
-    for label, quantity in fit.model._derived_quantities().items():
+    derived = list(Fitting.of(fit.model).derived(rows))
+    for label, quantity in Fitting.of(fit.model).derived_quantities().items():
         own = limits_on(fit, quantity, request)
         _, se = value_and_error(fit, quantity)
         derived.append(ParameterRow(label, own.estimate, se, own.lower, own.upper))
@@ -111,6 +110,6 @@ def quality(fit: Fitted) -> str:
 def headed(fit: Fitted, table: Table) -> Table:
     """`table` under the lines that say what was fitted to what."""
     fitted = [f"{fit.model!r} fitted by maximum likelihood."]
-    if isinstance(fit.data, Data | Measurements):
+    if isinstance(fit.data, Observations):
         fitted = [f"{fit.model!r} fitted to {fit.data.describe()}.", *fit._notes]
     return dataclasses.replace(table, title="\n".join([*fitted, quality(fit), table.title]))

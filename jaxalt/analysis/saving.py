@@ -9,10 +9,9 @@ from jaxalt import guard
 from jaxalt.analysis.fitted import Fitted
 from jaxalt.display import plain
 from jaxalt.errors import InputError
-from jaxalt.experiment.data import Data
-from jaxalt.experiment.measurements import Measurements
 from jaxalt.formulas.relation import Relation
 from jaxalt.model.base import AbstractModel
+from jaxalt.model.parts.structure import Structure, inputs_of
 from jaxalt.numerics.pytree import is_concrete
 from jaxalt.output_kinds import SAVED_FIT
 from jaxalt.seals import UNSEALED
@@ -38,10 +37,10 @@ def save_fit(fit: Fitted, path: Any, overwrite: bool = False) -> None:
         "format": FIT_FORMAT,
         "jaxalt": __version__,
         "sha256": UNSEALED,
-        "model": fit.model._description(),
-        "levels": fit.model._inputs.levels,
+        "model": Structure.of(fit.model).description(),
+        "levels": inputs_of(fit.model).levels,
         **{key: getattr(fit, key) for key in ("names", "fixed", "theta", "cov", "loglik")},
-        "data": _stored_data(fit.data),
+        "data": fit.data._stored(),
     }
     text = (_laid_out(plain(content)) + "\n").encode("ascii")
     if len(text) > FIT_BYTES:
@@ -54,28 +53,12 @@ def save_fit(fit: Fitted, path: Any, overwrite: bool = False) -> None:
 
 def _users_code(model: AbstractModel) -> str | None:
     """The part of a model that text cannot give again, if there is one."""
-    for relation in model._inputs.relations:
+    for relation in inputs_of(model).relations:
         if isinstance(relation, Relation):
             return f"the function {relation.title}"
     if not type(model).__module__.startswith("jaxalt."):
         return f"the class {type(model).__name__}"
-    return model._users_code
-
-
-def _stored_data(data: Data | Measurements) -> dict[str, Any]:
-    if isinstance(data, Measurements):
-        own = {key: getattr(data, key) for key in ("response", "censoring", "unit", "unit_names")}
-        return own | {"rows": _stored_data(data.rows)}
-    keys = ("lower", "upper", "count", "entry", "columns", "profile", "row_numbers")
-    profiles = data.profiles and {
-        key: getattr(data.profiles, key) for key in ("names", "start", "levels", "ramp")
-    }
-    return {key: getattr(data, key) for key in ("source", "time_unit", "notes", *keys)} | {
-        "labels": dict(data.labels),
-        "profiles": profiles,
-        "stress_units": dict(data._stress_units),
-        "doubts": [doubt._asdict() for doubt in data._doubts if not doubt.if_mode],
-    }
+    return Structure.of(model).users_code
 
 
 def _laid_out(value: Any, indent: str = "") -> str:

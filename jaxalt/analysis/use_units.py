@@ -8,8 +8,8 @@ import numpy as np
 
 from jaxalt.errors import InputError, warn
 from jaxalt.experiment.conditions import Label, time_unit_of, varying
-from jaxalt.experiment.data import Data
-from jaxalt.experiment.measurements import Measurements, rows_of
+from jaxalt.experiment.data import rows_of
+from jaxalt.experiment.measurements import Measurements
 from jaxalt.experiment.retiming import retimed_data, retimed_use
 from jaxalt.experiment.stress import Polyline, Ramp, Steps, Stress
 from jaxalt.experiment.use import At, Cycle, conditions_of
@@ -18,6 +18,7 @@ from jaxalt.model.base import AbstractModel
 from jaxalt.model.matching.columns import source
 from jaxalt.model.matching.inputs import Inputs
 from jaxalt.model.matching.stresses import key_of
+from jaxalt.model.parts.structure import inputs_of
 from jaxalt.model.quantities import LogRatio, as_time, value_of
 from jaxalt.numerics.pytree import Array, is_concrete, replace, to_host
 
@@ -37,13 +38,12 @@ _PREFIXED = re.compile(r"[kKMGmµμu]?(V|A|W|N|Pa|Hz|m)")
 def levels_on_test(data: Any, name: str) -> np.ndarray:
     """Every finite value that a stress has in the data; none if they do not say."""
     values: Any = ()
-    data = rows_of(data)
-    if isinstance(data, Data):
+    if (rows := rows_of(data)) is not None:
         try:
-            header, varies = source(data, name)
+            header, varies = source(rows, name)
         except InputError:  # a user's own model may call a column what it likes
             return np.empty(0)
-        values = data.profiles.levels[header] if varies and data.profiles else data.columns[header]
+        values = rows.profiles.levels[header] if varies and rows.profiles else rows.columns[header]
     elif isinstance(data, Mapping):
         values = data.get(name, ())
     levels = np.ravel(values if is_concrete(values) else ())
@@ -84,8 +84,8 @@ def asked_of(model: AbstractModel, theta: Array, data: Any, quantity: Any) -> An
         return LogRatio(*(asked_of(model, theta, data, part) for part in parts))
     if not hasattr(quantity, "at"):
         return quantity
-    quantity = replace(quantity, at=use_in_units_of(model._inputs, data, quantity.at))
-    warn_of_use(model._inputs, data, quantity.at)
+    quantity = replace(quantity, at=use_in_units_of(inputs_of(model), data, quantity.at))
+    warn_of_use(inputs_of(model), data, quantity.at)
     if hasattr(quantity, "t"):
         warn_if_outlasted(quantity.at, quantity.t)
     elif _end_of(quantity.at) < np.inf and is_concrete(model, theta, quantity):
@@ -136,7 +136,7 @@ def _stated_unit(header: str) -> str:
 
 def _unit_in(data: Any, name: str) -> str:
     rows = rows_of(data)
-    if not isinstance(rows, Data):
+    if rows is None:
         return ""
     try:
         header, _ = source(rows, name)

@@ -5,7 +5,7 @@ import argparse
 from jaxalt.analysis.fit_result import Fit
 from jaxalt.analysis.limits.wald import METHODS, Request
 from jaxalt.analysis.parameter_table import headed
-from jaxalt.cli.degradation import add_degradation_questions, degradation_questions
+from jaxalt.cli.degradation_questions import add_degradation_questions, degradation_questions
 from jaxalt.cli.output import Output
 from jaxalt.cli.questions import (
     MANY,

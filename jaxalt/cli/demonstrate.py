@@ -24,12 +24,14 @@ from jaxalt.errors import InputError
 from jaxalt.experiment.data import Data, Profiles
 from jaxalt.experiment.plan import Group, Plan
 from jaxalt.experiment.use import conditions_of
+from jaxalt.families.life import LIFE
 from jaxalt.files.read import read, read_profiles
 from jaxalt.files.read_stress import read_stress
 from jaxalt.life.demonstration import demonstrated, describe_known, known_values
 from jaxalt.life.demonstration_size import demonstration_size
-from jaxalt.life.model import Model
+from jaxalt.life.model import Model, location_scale
 from jaxalt.model.matching.stresses import check_names
+from jaxalt.model.parts.structure import Structure, inputs_of
 from jaxalt.model.plans.match import match
 from jaxalt.report.answers import Questions, answer_table, life_answers
 
@@ -48,7 +50,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--failures", type=int, metavar="R", help="that occurred, or are allowed (default: 0)")
     add("--units", type=int, metavar="N", help="that were tested")
     add("--reliability", type=float, metavar="R", help="find the units that show this at --time")
-    add_model_arguments(parser)
+    add_model_arguments(parser, [LIFE], without="--limited")
     add_life_arguments(parser)
     add_reading_arguments(parser)
 
@@ -67,7 +69,7 @@ def run(arguments: argparse.Namespace, output: Output) -> int:
         raise InputError(
             "The file describes the test: leave out --duration, --test and --failures."
         )
-    model = read_model(arguments)
+    model = location_scale(read_model(arguments), "A demonstration")
     if arguments.reliability is None:
         _show_bounds(model, arguments, output)
     else:
@@ -85,7 +87,7 @@ def _described_test(model: Model, arguments: argparse.Namespace) -> Data:
     failures = whole(arguments.failures or 0, "--failures", 0, most=units)
     duration = float(positive(arguments.duration, "--duration"))
     stresses = _test_stresses(arguments)
-    check_names([model._inputs], stresses)
+    check_names([inputs_of(model)], stresses)
     if model.variables and not stresses and arguments.profile is None:
         raise InputError(f"Give each stress on test, as in --test {model.variables[0]}=VALUE.")
     counts = {"failed": failures, "censored": units - failures}
@@ -171,7 +173,7 @@ def _show_size(model: Model, arguments: argparse.Namespace, output: Output) -> N
     lines.append(f"The model is {model!r}. {describe_known(model, theta)}".strip())
     output.result(
         ["\n".join(lines)],
-        model._description()
+        Structure.of(model).description()
         | goal
         | {"units": sizes if len(sizes) > 1 else sizes[0], "failures": failures}
         | {"duration": arguments.duration, "test": _test_stresses(arguments), "known": known}

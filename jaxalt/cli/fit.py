@@ -2,19 +2,17 @@
 
 import argparse
 import dataclasses
-from typing import Any
 
 from jaxalt.analysis.fit import fit
 from jaxalt.cli.answering import add_question_arguments, answer, read_request
-from jaxalt.cli.degradation import add_degradation_arguments, read_degradation
-from jaxalt.cli.model import add_model_arguments, add_wider_arguments, read_any_model, read_fixed
+from jaxalt.cli.model import add_model_arguments, read_fixed, read_model
 from jaxalt.cli.output import Output
 from jaxalt.cli.reading import add_reading_arguments, read_data
 from jaxalt.cli.writing import check_files
 from jaxalt.errors import EstimationError
-from jaxalt.experiment.data import Doubt
-from jaxalt.files.read import read
-from jaxalt.files.read_measurements import read_measurements
+from jaxalt.experiment.data import Doubt, Observations
+from jaxalt.families.family import Family
+from jaxalt.families.table import WITH_OPTIONS, family_of
 from jaxalt.output_kinds import REPORT, SAVED_FIT
 
 EXAMPLE = """\
@@ -26,9 +24,7 @@ EXAMPLE = """\
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", metavar="FILE", help="the data: CSV, TSV, text, xlsx, xls or ods")
-    add_model_arguments(parser)
-    add_wider_arguments(parser)
-    add_degradation_arguments(parser)
+    add_model_arguments(parser, WITH_OPTIONS)
     add_question_arguments(parser)
     add_reading_arguments(parser)
     parser.add_argument("--save", metavar="FIT.json", help="keep the fit, for jaxalt predict")
@@ -36,17 +32,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace, output: Output) -> int:
     request = read_request(arguments)
-    model = read_degradation(arguments) or read_any_model(arguments)
+    model = read_model(arguments)
     check_files(
         [arguments.file, arguments.profile, arguments.use_profile],
         {SAVED_FIT: arguments.save, REPORT: arguments.report},
     )
-    data = _read_keeping_warnings(arguments, output)
+    data = _read_keeping_warnings(family_of(model), arguments, output)
     try:
         fitted = fit(model, data, fixed=read_fixed(arguments))
     except EstimationError as error:
         raise type(error)(
-            "\n".join([f"{error}", f"Read {data.describe()}.", *data.notes])
+            "\n".join([f"{error}", f"Read {data.describe()}.", *data.rows.notes])
         ) from None
     if arguments.save is not None:
         fitted.save(arguments.save)
@@ -54,11 +50,11 @@ def run(arguments: argparse.Namespace, output: Output) -> int:
     return 0
 
 
-def _read_keeping_warnings(arguments: argparse.Namespace, output: Output) -> Any:
+def _read_keeping_warnings(
+    family: Family, arguments: argparse.Namespace, output: Output
+) -> Observations:
     """The data, with the reader's warnings as doubts that always stand, for a saved fit to give."""
     earlier = len(output.warnings)
-    data = read_data(arguments, read_measurements if arguments.degradation else read)
-    doubts = tuple(map(Doubt, output.warnings[earlier:]))
-    rows = data.rows if arguments.degradation else data
-    rows = dataclasses.replace(rows, _doubts=doubts + rows._doubts)
-    return dataclasses.replace(data, rows=rows) if arguments.degradation else rows
+    data = read_data(arguments, family.read)
+    doubts = (*map(Doubt, output.warnings[earlier:]), *data.rows._doubts)
+    return data._with_rows(dataclasses.replace(data.rows, _doubts=doubts))

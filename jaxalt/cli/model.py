@@ -1,103 +1,149 @@
-"""The flags that say what the model is."""
+"""The flags that say what the model is. They come from the options of each family."""
 
 import argparse
+from collections.abc import Iterable, Mapping
+from typing import Any
 
-from jaxalt.cli.degradation import degradation_flags
 from jaxalt.cli.questions import MANY, number
 from jaxalt.cli.reading import pairs
-from jaxalt.degradation.model import Degradation
 from jaxalt.errors import InputError
-from jaxalt.life.competing.model import Competing
-from jaxalt.life.distributions import DISTRIBUTIONS
-from jaxalt.life.model import DAMAGES, Model, location_scale
+from jaxalt.families.family import ESTIMATE, Family, Option
+from jaxalt.families.life import LIFE
+from jaxalt.families.table import WITH_OPTIONS, family_of, family_with
 from jaxalt.model.base import AbstractModel
+from jaxalt.model.parts.structure import Structure
+
+_PARSING: dict[str, dict[str, Any]] = {
+    "number": {"type": float},
+    "estimable": {"type": number},
+    "flag": {"action": "store_true", "default": None},
+    "modes": MANY,
+}
 
 
-def add_model_arguments(parser: argparse.ArgumentParser) -> None:
+def add_model_arguments(
+    parser: argparse.ArgumentParser, families: Iterable[Family], without: str = ""
+) -> None:
     add = parser.add_argument_group("the model").add_argument
-    add("--dist", help=f"{', '.join(DISTRIBUTIONS)} (default: weibull; for degradation, normal)")
-    add(
-        "--formula",
-        default="1",
-        metavar="F",
-        help='how log life depends on the stresses, such as "arrhenius_c(temp) + log(kv)" '
-        "(default: 1, for no stress)",
-    )
-    add("--sigma", metavar="F", help="a formula for log sigma (default: one sigma for all units)")
-    add(
-        "--damage",
-        default="exposure",
-        choices=list(DAMAGES),
-        help="under a varying stress: cumulative exposure (default), or the tampered failure rate",
-    )
+    added = {without}
+    for option in (option for family in families for option in family.options):
+        if option.help and option.flag not in added:
+            added.add(option.flag)
+            shown: dict[str, Any] = {"metavar": option.metavar, "choices": option.choices}
+            shown = {key: value for key, value in shown.items() if value}
+            add(option.flag, help=option.help, **shown, **_PARSING.get(option.kind, {}))
     add(
         "--fix",
         metavar="NAME=VALUE",
-        action="append",
-        default=[],
         help="a known value: of a parameter, of shape, of exponent, or of activation_energy in eV",
-    )
-
-
-def add_wider_arguments(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("wider models").add_argument
-    add("--limited", action="store_true", help="only a share p of the units can fail")
-    add(
-        "--mode",
-        metavar="NAME[=DIST[:F]]",
-        help="a competing mode; repeat it for each. By default it has --dist and --formula",
         **MANY,
     )
-    add("--mode-column", metavar="HEADER", help="the column of each failure's mode (default: mode)")
 
 
-def read_model(arguments: argparse.Namespace, dist: str = "", formula: str = "") -> Model:
-    return Model(
-        dist or ("weibull" if arguments.dist is None else arguments.dist),
-        formula or arguments.formula,
-        sigma=arguments.sigma,
-        damage=arguments.damage,
-        limited=getattr(arguments, "limited", False),
-    )
+def _value(arguments: argparse.Namespace, option: Option) -> Any:
+    """None if its flag was not given."""
+    value = getattr(arguments, option.flag[2:].replace("-", "_"), None) if option.help else None
+    return None if value == [] else value
 
 
-def read_any_model(arguments: argparse.Namespace) -> Model | Competing:
-    if not arguments.mode:
-        if arguments.mode_column is not None:
-            raise InputError("--mode-column needs a --mode NAME for each of the modes.")
-        return read_model(arguments)
+def read_model(arguments: argparse.Namespace) -> AbstractModel:
+    family = family_with(lambda option: _value(arguments, option) is not None)
+    _refuse_flags_of_others(family, arguments)
+    return _built(family, arguments, {})
+
+
+def _refuse_flags_of_others(family: Family, arguments: argparse.Namespace) -> None:
+    own = {option.flag for option in family.options}
+    if family.options[0].kind == "modes":
+        own |= {option.flag for option in LIFE.options}
+    for other in WITH_OPTIONS:
+        for option in other.options:
+            value = _value(arguments, option)
+            if option.flag in own or value is None:
+                continue
+            if family is LIFE or other.subject != LIFE.subject:
+                first = other.options[0]
+                cause = f"needs {first.flag} {first.metavar}"
+            elif value != other.default_of(option):
+                cause = f"cannot go with {family.options[0].flag}"
+            else:
+                continue
+            raise InputError(f"{option.flag} is for {other.subject}, so it {cause}.")
+
+
+def _built(family: Family, arguments: argparse.Namespace, own: Mapping[str, str]) -> AbstractModel:
+    """`own` has the values of one mode, which take the place of the flags'."""
+    given = {}
+    for option in family.options:
+        value = own.get(option.name) or _value(arguments, option)
+        value = option.default if value is None else value
+        if value is not None:
+            given[option.name] = _interpreted(option, value, arguments)
+        elif option.is_required:
+            raise InputError(f"{family.options[0].flag} needs {option.flag}, {option.help}.")
+    assert family.build is not None
+    return family.build(**given)
+
+
+def _interpreted(option: Option, value: Any, arguments: argparse.Namespace) -> Any:
+    if option.kind == "estimable" and isinstance(value, str):
+        if value != ESTIMATE:
+            raise InputError(f"{option.flag} takes a number or the word {ESTIMATE}, not {value!r}.")
+        return None
+    if option.kind != "modes":
+        return value
     modes = {}
-    for text in arguments.mode:
+    for text in value:
         name, _, rest = (part.strip() for part in text.partition("="))
         if not name or name in modes:
             raise InputError(f"Each --mode needs a name of its own, which {text!r} has not.")
         dist, _, formula = rest.partition(":")
-        modes[name] = read_model(arguments, dist, formula)
-    return Competing(modes, arguments.mode_column or "mode")
+        modes[name] = _built(LIFE, arguments, {"dist": dist, "formula": formula})
+    return modes
 
 
 def model_flags(model: AbstractModel) -> list[str] | None:
     """The flags of `jaxalt fit` that give this model, or None if none do."""
-    if isinstance(model, Degradation):
-        return degradation_flags(model)
+    if Structure.of(model).users_code:
+        return None
+    family = family_of(model)
+    arguments = family.arguments(Structure.of(model).description())
     words = []
     shared = set()
-    for mode in model._mode_names or (None,):
-        own = location_scale(model._mode(mode), "A command line")
-        found = own._description()
-        sigma = found["sigma"] if own._has_sigma else None
-        if mode is None:
-            words += ["--dist", own.dist, "--formula", own.formula]
+    for mode, description in arguments.pop("modes", {}).items():
+        own = LIFE.arguments(description)
+        words += ["--mode", f"{mode}={own.pop('dist')}:{own.pop('formula')}"]
+        words += _known_sigma(own, f"{mode}.")
+        shared.add(tuple(_flags(LIFE, own)))
+    if len(shared) > 1:
+        return None  # the other flags hold for every mode
+    fixed = _known_sigma(arguments, "")
+    return [*words, *_flags(family, arguments), *next(iter(shared), ()), *fixed]
+
+
+def _known_sigma(arguments: dict[str, Any], prefix: str) -> list[str]:
+    """Takes it out of `arguments`, since --sigma is for a formula."""
+    if not isinstance(arguments.get("sigma"), float):
+        return []
+    return ["--fix", f"{prefix}sigma={arguments.pop('sigma')}"]
+
+
+def _flags(family: Family, arguments: Mapping[str, Any]) -> list[str]:
+    words = []
+    for option in family.options:
+        if option.name not in arguments:
+            continue
+        value = arguments[option.name]
+        if value == family.default_of(option) and not option.is_required:
+            continue
+        if option.kind == "flag":
+            words.append(option.flag)
+        elif option.kind in ("number", "estimable"):
+            # Joined, so that a negative number is not taken for a flag.
+            words.append(f"{option.flag}={ESTIMATE if value is None else value}")
         else:
-            words += ["--mode", f"{mode}={own.dist}:{own.formula}"]
-        if isinstance(sigma, float):
-            words += ["--fix", f"{f'{mode}.' if mode else ''}sigma={sigma}"]
-        flags = ["--sigma", sigma] if isinstance(sigma, str) else []
-        flags += ["--damage", "hazard"] * ("damage" in found) + ["--limited"] * ("limited" in found)
-        shared.add(tuple(flags))
-    if isinstance(model, Competing) and model.column != "mode":
-        words += ["--mode-column", model.column]
-    return [*words, *shared.pop()] if len(shared) == 1 else None
+            words += [option.flag, value]
+    return words
 
 
 def read_fixed(arguments: argparse.Namespace) -> dict[str, float | str]:

@@ -4,7 +4,6 @@ import argparse
 import dataclasses
 import shlex
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -20,6 +19,7 @@ from jaxalt.design.set_points import SetPoints
 from jaxalt.errors import InputError
 from jaxalt.examples import FOLDER
 from jaxalt.experiment.conditions import varying
+from jaxalt.model.base import AbstractModel
 from jaxalt.output_kinds import DATA_SHEET, PROFILE, REPORT, SCHEDULE
 from jaxalt.study import Study, read_study
 from jaxalt.study.demonstration import DemonstrationStudy, SizedDemonstration
@@ -76,7 +76,7 @@ def _with_flags(
 
 
 def _fit_command(found: Review | SizedDemonstration, files: list[Path]) -> str:
-    model: Any
+    model: AbstractModel
     fixed = {}
     if isinstance(found, Review):
         model = getattr(innermost(found.goal), "assumed", found.model)

@@ -13,6 +13,7 @@ from jaxalt.experiment.use import Cycle
 from jaxalt.files.cells.advice import reworded
 from jaxalt.files.read_stress import read_stress
 from jaxalt.model.base import AbstractModel
+from jaxalt.model.parts.structure import inputs_of
 
 MANY: dict[str, Any] = {"action": "append", "default": []}
 _MOST_CONDITIONS = 1000
@@ -77,11 +78,11 @@ def number(text: str) -> float | str:
 
 def _values(flag: str, given: Iterable[str], model: AbstractModel) -> dict[str, list[Any]]:
     """Each name's values. A category's level stays text, even one such as "1"."""
-    levels = {level for known in model._inputs.levels.values() for level in known}
+    levels = {level for known in inputs_of(model).levels.values() for level in known}
     found: dict[str, list[Any]] = {}
     for text in given:
         ((name, value),) = pairs(flag, [text]).items()
-        if value not in levels and "," in value and not model._inputs.unbound:
+        if value not in levels and "," in value and not inputs_of(model).unbound:
             raise InputError(
                 f"{flag} takes one value, with a point as its decimal mark, not {text!r}. "
                 f"For several, repeat it: {flag} {name}=A {flag} {name}=B."

@@ -1,7 +1,7 @@
 """The questions that only a degradation fit can answer."""
 
 import dataclasses
-from typing import Any
+from typing import Any, cast
 
 import jax.numpy as jnp
 import numpy as np
@@ -15,7 +15,7 @@ from jaxalt.arguments import finite, floats, positive, probability, require
 from jaxalt.degradation.core import DegradationCore
 from jaxalt.degradation.fitting.readings import is_baseline
 from jaxalt.degradation.lifetime import CrossingTime
-from jaxalt.degradation.model import Degradation
+from jaxalt.degradation.model import Degradation, DegradationFitting, core_in
 from jaxalt.degradation.remaining import RemainingLife, chance_not_crossed
 from jaxalt.errors import EstimationError, InputError, unknown
 from jaxalt.experiment.measurements import Measurements
@@ -23,6 +23,7 @@ from jaxalt.experiment.use import At, as_use, is_steady
 from jaxalt.life.use.exposure import location
 from jaxalt.model.base import AbstractModel, Theta
 from jaxalt.model.matching.stresses import check_use
+from jaxalt.model.parts.structure import inputs_of
 from jaxalt.model.quantities import Quantity, value_of
 from jaxalt.numerics.compiling.kernel import kernel
 from jaxalt.numerics.pytree import Array, constant, pytree, replace, static
@@ -51,14 +52,14 @@ class TypicalResponse(Quantity):
     t: Array
     at: At
 
-    def value(self, model: Any, theta: Array) -> Array:
-        core = model._core
+    def value(self, model: AbstractModel, theta: Array) -> Array:
+        core = core_in(model)
         life = CrossingTime(core, core.space.named(theta), self.at)
         change = jnp.where(self.t > 0, life.change(jnp.where(self.t > 0, self.t, 1.0)), 0.0)
         return typical_start(core, life.theta) + core.kind.sign * change
 
     def _check(self, model: AbstractModel, *others: AbstractModel) -> None:
-        check_use(model._inputs, self.at)
+        check_use(inputs_of(model), self.at)
 
 
 def response(
@@ -99,8 +100,10 @@ class _ThermalIndex(Quantity):
     bracket: Array  # the coldest and the hottest level to search
     name: str = static()
 
-    def value(self, model: Any, theta: Array) -> Array:
-        def miss(level: Array, given: Any = (self, model._core, theta)) -> Array:
+    def value(self, model: AbstractModel, theta: Array) -> Array:
+        exact = (self, core_in(model), theta)
+
+        def miss(level: Array, given: Any = exact) -> Array:
             own, core, vector = given
             named = core.space.named(vector)
             lost = -jnp.log(own.retained)
@@ -109,7 +112,7 @@ class _ThermalIndex(Quantity):
             mu = location(core.rate, core.coefficients(named), own.others | {own.name: level})
             return jnp.log(own.time) - mu - core.path.log_exposure(named, jnp.log(lost))
 
-        still = constant((self, model._core, theta))
+        still = constant((self, core_in(model), theta))
         rough = solve_increasing(lambda level: miss(level, still), *self.bracket)
         return nan_unless(jnp.abs(miss(rough, still)) < 1e-6, polish(miss, rough))
 
@@ -146,9 +149,11 @@ def thermal_index(
             "the threshold is a given time, use fit.stress_for."
         )
     others = as_use(at)
-    name = stress_to_find(fit.model._inputs, None, others)
+    name = stress_to_find(inputs_of(fit.model), None, others)
     tested = levels_on_test(fit.data, name)
-    check_use(fit.model._inputs, others | {name: tested[0]} if isinstance(others, dict) else others)
+    check_use(
+        inputs_of(fit.model), others | {name: tested[0]} if isinstance(others, dict) else others
+    )
     if not isinstance(others, dict) or not is_steady(others) or any(map(np.ndim, others.values())):
         raise InputError("A thermal index is at one set of constant conditions.")
     # As far below the test as every scale of temperature stays above absolute zero.
@@ -209,13 +214,13 @@ def remaining_life(
     7.0
     """
     core = core_of(fit, "ja.remaining_life")
-    model: Any = fit.model
+    model = fit.model
     if core.kind.measures_once:
         raise InputError("A destructive test follows no unit, so it gives no remaining life.")
     if core.has_own_clock and not core.path.is_linear:
         raise InputError('Remaining life under "wiener_constant" needs power = 1. Use "wiener".')
     if isinstance(unit, Measurements):
-        own = readings_in_units_of(model._inputs, fit.data, unit)
+        own = readings_in_units_of(inputs_of(model), fit.data, unit)
     else:
         own = _one_unit(fit.data, unit)
     if own.unit is None:
@@ -226,12 +231,12 @@ def remaining_life(
         own = replace(own, response=own.response[order], censoring=own.censoring[order])
     if own.units != 1:
         raise InputError(f"Remaining life is of one unit, but these are readings of {own.units}.")
-    readings = model._readings(own)
+    readings = DegradationFitting(cast(Degradation, model)).readings(own)
     if not core.kind.is_process and np.any(is_baseline(fit.data)):
         is_later = readings.exposure.has_begun[readings.point]
         readings = replace(readings, is_counted=readings.is_counted & is_later)
     use = as_use(at)
-    check_use(model._inputs, use)
+    check_use(inputs_of(model), use)
     remaining = RemainingLife(probability(p, "p"), use, readings, core.scaled(own.response[-1]))
     if not _is_working(core, fit.theta, remaining):
         raise InputError(f"{own._place(len(own) - 1)}: this unit is past the threshold already.")

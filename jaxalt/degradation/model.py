@@ -1,13 +1,14 @@
 """`ja.Degradation`: life as the time at which a measured response crosses a threshold."""
 
 import dataclasses
+import functools
+import inspect
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import Any, Self
+from typing import Any
 
 import jax
 import numpy as np
 
-from jaxalt.analysis.data_checks import check_data
 from jaxalt.analysis.fixed import energies
 from jaxalt.analysis.parameter_table import Restatement
 from jaxalt.arguments import finite, floats, require
@@ -26,13 +27,14 @@ from jaxalt.degradation.path import OwnPath, PowerPath
 from jaxalt.degradation.simulator import FollowedUnits
 from jaxalt.display import Table, show
 from jaxalt.errors import InputError, unknown
+from jaxalt.experiment.data import Data
 from jaxalt.experiment.measurements import Measurements
 from jaxalt.experiment.plan import Group, Plan
 from jaxalt.experiment.use import At, as_use, is_steady
 from jaxalt.formulas.formula import Formula, Level
 from jaxalt.life.fitting.prepare import explain_invalid
 from jaxalt.life.model import Model
-from jaxalt.model.base import AbstractModel, ParameterRow, Theta
+from jaxalt.model.base import AbstractModel, Theta
 from jaxalt.model.coordinates import Estimate
 from jaxalt.model.laws.built_in import NORMAL
 from jaxalt.model.laws.law import Law
@@ -40,8 +42,14 @@ from jaxalt.model.likelihood import Likelihood, OfUnits
 from jaxalt.model.matching.columns import levels_in, source
 from jaxalt.model.matching.inputs import Inputs
 from jaxalt.model.maximum import describe_runaway
+from jaxalt.model.parts.built_in import BuiltInModel
+from jaxalt.model.parts.fitting import Fitting, ParameterRow
+from jaxalt.model.parts.life import Life
+from jaxalt.model.parts.part import Part
+from jaxalt.model.parts.planning import Planning
+from jaxalt.model.parts.structure import Structure, inputs_of
 from jaxalt.model.quantities import Quantity
-from jaxalt.model.repeats import Resampling, Simulator
+from jaxalt.model.repeats import DrawnUnits, Resampling, Simulator
 from jaxalt.model.space import ParameterSpace
 from jaxalt.numerics.pytree import Array, are_alike, is_concrete, pytree, replace, static
 
@@ -54,7 +62,7 @@ _PROCESSES: dict[str, Callable[[int], Kind]] = {
 KINDS = ("destructive", "repeated", *_PROCESSES)
 
 
-class Degradation(AbstractModel):
+class Degradation(BuiltInModel):
     """The response, or its log, changes on average by w^power, for the exposure w of `ja.Model`.
 
     So the formula means what it does for life, and a varying stress adds up in the same way.
@@ -76,8 +84,6 @@ class Degradation(AbstractModel):
     >>> ja.Degradation("gamma", "arrhenius_c(temp)", threshold=30, power=None).names
     ('intercept', 'arrhenius_c(temp)', 'sigma', 'power')
     """
-
-    takes_varying_stress = True
 
     def __init__(
         self,
@@ -126,16 +132,12 @@ class Degradation(AbstractModel):
         return self._core.space
 
     @property
-    def variables(self) -> tuple[str, ...]:  # type: ignore[override]
-        return self._inputs.variables
-
-    @property
     def formula(self) -> str:
         """The relation for mu as text."""
         return self._core.rate.location.text
 
     def observe(self, data: Measurements) -> Readings:
-        return self._bound_to(data)._readings(data)
+        return DegradationFitting(_Structure(self).bound_to(data)).readings(data)
 
     def unit_logliks(self, theta: Theta, observed: Readings) -> Array:
         return self._core.unit_logliks(theta, observed)
@@ -147,62 +149,20 @@ class Degradation(AbstractModel):
         return self._core.drawn(theta, group, n, key)
 
     def log_reliability(self, theta: Theta, time: Array, at: Any) -> Array:
-        life = self._lifetime(self.space.vector(theta), as_use(at))
+        life = _Life(self).at(self.space.vector(theta), as_use(at))
         return jax.nn.log_sigmoid(-life.log_odds(floats(time, "The time")))
 
     def __repr__(self) -> str:
-        options = self._description()
+        options = _Structure(self).description()
         words = [repr(options.pop(key)) for key in ("kind", "formula")]
-        usual = {"falling": False, "response": "linear", "power": 1, "dist": "normal", "initial": 0}
-        shown = (key for key, value in options.items() if repr(value) != repr(usual.get(key, "")))
-        return f"Degradation({', '.join([*words, *(f'{key}={options[key]!r}' for key in shown)])})"
+        arguments = inspect.signature(Degradation).parameters
+        words += [f"{k}={v!r}" for k, v in options.items() if not _is_default(v, arguments[k])]
+        return f"Degradation({', '.join(words)})"
 
-    def _description(self) -> dict[str, Any]:
-        core = self._core
-        path = core.path
-        return {
-            "kind": self.kind,
-            "formula": self.formula,
-            "threshold": _plain(core.threshold),
-            "falling": core.kind.sign < 0,
-            "response": "log" if core.is_logged else "linear",
-            **(
-                {"path": path.title} if isinstance(path, OwnPath) else {"power": _plain(path.known)}
-            ),
-            "dist": self._dist,
-            "initial": _plain(core.initial),
-        }
+    def _jaxalt_parts(self) -> tuple[type, ...]:
+        return _Structure, DegradationFitting, _Planning, _Life
 
-    @property
-    def _users_code(self) -> str | None:
-        path = self._core.path
-        return f"the function {path.title}" if isinstance(path, OwnPath) else None
-
-    @property
-    def _inputs(self) -> Inputs:
-        inputs = self._core.rate.inputs
-        if not self._core.has_own_clock or self._core.path.is_linear:
-            return inputs
-        reason = (
-            '{} varies in time, which "wiener_constant" allows only with power = 1. Use "wiener", '
-            "whose variance follows the exposure."
-        )
-        return dataclasses.replace(inputs, steady=inputs.variables, why_steady=reason)
-
-    def _with_levels(self, levels: Mapping[str, Sequence[Level]]) -> Self:
-        rate = self._core.rate.with_levels(levels)
-        return replace(self, _core=dataclasses.replace(self._core, rate=rate))
-
-    def _bound_to(self, data: Any) -> Self:
-        if not isinstance(data, Measurements):
-            raise InputError(
-                f"A ja.Degradation is fitted to what ja.read_measurements returns, not to a "
-                f"{type(data).__name__}."
-            )
-        levels = levels_in(self._inputs, data.rows)
-        return self._with_levels(levels) if levels else self
-
-    def _positions_in(self, other: Any) -> list[int] | None:
+    def _jaxalt_positions_in(self, other: object) -> list[int] | None:
         if not isinstance(other, Degradation):
             return None
         # The threshold says what life is, and nothing of the readings.
@@ -212,131 +172,197 @@ class Degradation(AbstractModel):
             return None
         return [*terms, *range(len(terms), len(self.names))]
 
-    def _rows(self, data: Measurements) -> Any:
-        is_once = self._core.kind.measures_once
-        return data.rows if is_once else with_logged_steps(data, self.variables)
 
-    def _readings(self, data: Measurements, fineness: int = 0) -> Readings:
-        core = self._core
+def _is_default(value: Any, argument: inspect.Parameter) -> bool:
+    return is_concrete(value) and value == argument.default
+
+
+class _Part(Part[Degradation]):
+    @property
+    def core(self) -> DegradationCore:
+        return self.model._core
+
+
+class _Structure(_Part, Structure[Degradation]):
+    family = "degradation"
+
+    def description(self) -> dict[str, Any]:
+        core = self.core
+        path = core.path
+        shape = {"path": path.title} if isinstance(path, OwnPath) else {"power": _plain(path.known)}
+        return {
+            "kind": self.model.kind,
+            "formula": self.model.formula,
+            "threshold": _plain(core.threshold),
+            "falling": core.kind.sign < 0,
+            "response": "log" if core.is_logged else "linear",
+            **shape,
+            "dist": self.model._dist,
+            "initial": _plain(core.initial),
+        }
+
+    @property
+    def users_code(self) -> str | None:
+        path = self.core.path
+        return f"the function {path.title}" if isinstance(path, OwnPath) else None
+
+    @property
+    def inputs(self) -> Inputs:
+        inputs = self.core.rate.inputs
+        if not self.core.has_own_clock or self.core.path.is_linear:
+            return inputs
+        reason = (
+            '{} varies in time, which "wiener_constant" allows only with power = 1. Use "wiener", '
+            "whose variance follows the exposure."
+        )
+        return dataclasses.replace(inputs, steady=inputs.variables, why_steady=reason)
+
+    def with_levels(self, levels: Mapping[str, Sequence[Level]]) -> Degradation:
+        rate = self.core.rate.with_levels(levels)
+        return replace(self.model, _core=dataclasses.replace(self.core, rate=rate))
+
+    def bound_to(self, data: Any) -> Degradation:
+        if not isinstance(data, Measurements):
+            raise InputError(
+                f"A ja.Degradation is fitted to what ja.read_measurements returns, not to a "
+                f"{type(data).__name__}."
+            )
+        levels = levels_in(self.inputs, data.rows)
+        return self.with_levels(levels) if levels else self.model
+
+
+class DegradationFitting(_Part, Fitting[Degradation]):
+    def _rows(self, data: Measurements) -> Data:
+        is_once = self.core.kind.measures_once
+        return data.rows if is_once else with_logged_steps(data, self.model.variables)
+
+    def readings(self, data: Measurements, fineness: int = 0) -> Readings:
+        core = self.core
         rows = self._rows(data)
-        self._inputs.refuse_varying(n for n in self.variables if source(rows, n)[1])
+        inputs = inputs_of(self.model)
+        inputs.refuse_varying(name for name in inputs.variables if source(rows, name)[1])
         return readings_of(core.kind, core.rate, core.is_logged, replace(data, rows=rows), fineness)
 
-    def _notes(self, data: Measurements) -> Iterator[str]:
+    def notes(self, data: Measurements) -> Iterator[str]:
         if self._rows(data) is not data.rows:
             yield "A stress on a row is taken to have held since that unit's reading before."
-        if self.kind == "repeated" and np.any(is_baseline(data)):
+        if self.model.kind == "repeated" and np.any(is_baseline(data)):
             yield "The readings at time 0 are all alike, so they are left out as a definition."
 
-    def _likelihood(self, observed: Readings) -> Likelihood:
-        return OfUnits(self._core, (observed,))
+    def likelihood(self, observed: Readings) -> Likelihood:
+        return OfUnits(self.core, (observed,))
 
-    def _loglik(self, theta: Array, observed: Readings) -> Array:
-        return accurate_loglik(self._core, theta, observed)
+    def loglik(self, theta: Array, observed: Readings) -> Array:
+        return accurate_loglik(self.core, theta, observed)
 
-    def _maximise(
+    def maximise(
         self, data: Measurements, observed: Readings, given: Array, free: np.ndarray
     ) -> tuple[Readings, Estimate]:
-        core = self._core
+        core = self.core
         if is_concrete(data, core):
-            check_data(self._inputs, data.rows, of_life=False)
             checks.check_direction(core, data)
-        readings, found = fit_readings(
-            core, observed, lambda k: self._readings(data, k), given, free
-        )
+        finer = functools.partial(self.readings, data)
+        readings, found = fit_readings(core, observed, finer, given, free)
         if is_concrete(found, core, data) and np.isfinite(found.loglik):
-            checks.check_threshold(core, self.space.named(found.theta), data)
+            checks.check_threshold(core, core.space.named(found.theta), data)
         return readings, found
 
-    def _explain_invalid(self, data: Measurements) -> None:
-        explain_invalid(self._core.rate, self._rows(data))
+    def explain_invalid(self, data: Measurements) -> None:
+        explain_invalid(self.core.rate, self._rows(data))
 
-    def _why_no_estimate(self, observed: Readings, free: np.ndarray, found: Estimate) -> str:
-        suspects = free & ~self.space._mask("intercept") if free.sum() > 1 else free
+    def why_no_estimate(self, observed: Readings, free: np.ndarray, found: Estimate) -> str:
+        space = self.core.space
+        suspects = free & ~space._mask("intercept") if free.sum() > 1 else free
         hint = " A fit needs a response that changes, at two levels of each stress."
-        return describe_runaway(self.space, suspects, found, hint)
+        return describe_runaway(space, suspects, found, hint)
 
-    def _resampling(self, theta: Array, observed: Readings, seed: int) -> Resampling:
-        return resampling(self._core, theta, observed, seed)
+    def resampling(self, theta: Array, observed: Readings, seed: int) -> Resampling:
+        return resampling(self.core, theta, observed, seed)
 
-    def _simulator(
-        self, theta: Array, plan: Plan, counts: tuple[int, ...], fitted: Any
-    ) -> Simulator:
-        drawn = super()._simulator(theta, plan, counts, fitted)
-        return drawn if self._measures_once else FollowedUnits(**vars(drawn))
-
-    def _residuals(self, theta: Array, data: Measurements, observed: Readings) -> Table:
-        return residual_table(self._core, theta, data, observed)
+    def residuals(self, theta: Array, data: Measurements, observed: Readings) -> Table:
+        return residual_table(self.core, theta, data, observed)
 
     def _energies(self) -> dict[str, str]:
         """The stress of each coefficient that is an activation energy."""
-        terms = self._core.rate.location
+        terms = self.core.rate.location
         named = terms.coefficients if isinstance(terms, Formula) else {}
-        return {name: named[name][0][0].operands[0].text for name in energies(self)}
+        return {name: named[name][0][0].operands[0].text for name in energies(self.model)}
 
-    def _derived(self, rows: Mapping[str, ParameterRow]) -> Iterator[ParameterRow]:
+    def derived(self, rows: Mapping[str, ParameterRow]) -> Iterator[ParameterRow]:
         for name, stress in self._energies().items():
             row = Restatement(f"activation energy of life, in {stress} (eV)", *rows[name][1:])
             yield row.of(name, row.parameter, f"the coefficient of {name} is that of life")
 
-    def _derived_quantities(self) -> dict[str, Quantity]:
-        if not isinstance(self._core.path, PowerPath):
+    def derived_quantities(self) -> dict[str, Quantity]:
+        if not isinstance(self.core.path, PowerPath):
             return {}
         return {
             f"activation energy of the rate, in {stress} (eV)": _TimesPower(name)
             for name, stress in self._energies().items()
         }
 
-    def _lifetime(self, theta: Array, at: At) -> CrossingTime:
-        if self._core.has_own_clock and not is_steady(at):
+    def warn_of_answer(self, theta: Array, observed: Readings, at: At) -> None:
+        checks.warn_of_extrapolation(self.core, self.core.space.named(theta), observed)
+
+
+class _Life(_Part, Life[Degradation]):
+    def at(self, theta: Array, at: At) -> CrossingTime:
+        if self.core.has_own_clock and not is_steady(at):
             raise InputError(
                 'Under a varying stress, first passage has no formula for "wiener_constant". Give '
                 'a constant use, or fit "wiener", whose variance follows the exposure.'
             )
-        return CrossingTime(self._core, self.space.named(theta), at)
+        return CrossingTime(self.core, self.core.space.named(theta), at)
 
     @property
-    def _standard_law(self) -> Law:
+    def standard_law(self) -> Law:
         return NORMAL
 
-    def _share_failing(self, theta: Array) -> Array:
-        return CrossingTime(self._core, self.space.named(theta), {}).share_failing()
-
     @property
-    def _starts_intact(self) -> bool:
-        return self._core.kind.is_process
+    def starts_intact(self) -> bool:
+        return self.core.kind.is_process
 
-    def _warn_of_answer(self, theta: Array, observed: Readings, at: At) -> None:
-        checks.warn_of_extrapolation(self._core, self.space.named(theta), observed)
+    def share_failing(self, theta: Array, at: At | None = None) -> Array:
+        return self.at(theta, {}).share_failing()
 
+
+class _Planning(_Part, Planning[Degradation]):
     @property
-    def _measures_once(self) -> bool:
-        return self._core.kind.measures_once
+    def measures_once(self) -> bool:
+        return self.core.kind.measures_once
 
-    def _check_group(self, group: Group) -> None:
+    def check_group(self, group: Group) -> None:
         if group.measure is None:
             raise InputError(
                 "A degradation test needs each group's times of measurement, as "
                 "ja.Group(..., measure=[...]), or ja.patterns.with_measurements."
             )
-        if self._core.kind.is_process and len(group.measure) < 2:
+        if self.core.kind.is_process and len(group.measure) < 2:
             raise InputError(
                 "A process is seen in the change between readings, so a group needs at least two "
                 "times in `measure`. The first may be 0."
             )
         times = group.measure
-        if not self._measures_once and is_concrete(times) and np.any(np.diff(times) == 0):
+        if not self.measures_once and is_concrete(times) and np.any(np.diff(times) == 0):
             raise InputError(
                 f"A unit is read only once at a time, but `measure` repeats one: {show(times)}."
             )
+
+    def simulator(
+        self, theta: Array, plan: Plan, counts: tuple[int, ...], fitted: AbstractModel
+    ) -> Simulator:
+        kind = DrawnUnits if self.measures_once else FollowedUnits
+        return kind(self.model, theta, tuple(map(self._renamed, plan.groups)), counts)
 
 
 @pytree
 class _TimesPower(Quantity):
     name: str = static()
 
-    def value(self, model: Any, theta: Array) -> Array:
+    def value(self, model: AbstractModel, theta: Array) -> Array:
+        assert isinstance(model, Degradation)
         named = model.space.named(theta)
+        assert isinstance(model._core.path, PowerPath)
         return named[self.name] * model._core.path.power(named)
 
 
@@ -346,6 +372,12 @@ def _kind(name: str, dist: str, sign: int) -> Kind:
     if dist != "normal":
         raise InputError(f'dist is for a "destructive" test, and has no effect on {name!r}.')
     return Repeated(sign) if name == "repeated" else _PROCESSES[name](sign)
+
+
+def core_in(model: AbstractModel) -> DegradationCore:
+    """For a quantity that only a degradation model has."""
+    assert isinstance(model, Degradation)
+    return model._core
 
 
 def with_kind(model: Degradation, kind: str, dist: str, start: float) -> Degradation:

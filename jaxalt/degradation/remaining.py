@@ -12,9 +12,11 @@ from jaxalt.degradation.core import DegradationCore
 from jaxalt.degradation.kinds.base import Readings
 from jaxalt.degradation.kinds.repeated import Repeated, Sums, hermite
 from jaxalt.degradation.lifetime import in_use, log_change_at, time_to
+from jaxalt.degradation.model import core_in
 from jaxalt.experiment.use import At
-from jaxalt.model.base import Theta
+from jaxalt.model.base import AbstractModel, Theta
 from jaxalt.model.laws.built_in import normal_logsf
+from jaxalt.model.parts.life import Life
 from jaxalt.model.quantities import Quantity
 from jaxalt.numerics.logspace import log1mexp
 from jaxalt.numerics.pytree import Array, pytree
@@ -86,10 +88,10 @@ class RemainingLife(Quantity):
     unit: Readings  # of the one unit
     last: Array  # its last y
 
-    def value(self, model: Any, theta: Array) -> Array:
-        core: DegradationCore = model._core
+    def value(self, model: AbstractModel, theta: Array) -> Array:
+        core = core_in(model)
         named = core.space.named(theta)
-        model._lifetime(theta, self.at)  # refuses a use that does not suit the model
+        Life.of(model).at(theta, self.at)  # refuses a use that does not suit the model
         last_point = self.unit.point[-1]
         log_w = self.unit.exposure.log_w(core.rate, core.coefficients(named))[last_point]
         log_w = jnp.where(self.unit.exposure.has_begun[last_point], log_w, -math.inf)

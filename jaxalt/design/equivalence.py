@@ -22,6 +22,7 @@ from jaxalt.errors import InputError, unknown
 from jaxalt.experiment.conditions import Conditions, Label, varying
 from jaxalt.experiment.plan import Group, Plan, last_moment, reading_times
 from jaxalt.model.base import AbstractModel
+from jaxalt.model.parts.planning import Planning
 from jaxalt.model.resolution import ADAPTIVE
 from jaxalt.numerics import batching
 from jaxalt.numerics.pytree import Array, replace, to_host
@@ -77,7 +78,7 @@ def _gain(
             replace(g, share=s * (1 - share)) for g, s in zip(plan.groups, plan.shares, strict=True)
         ]
         added = replace(plan.groups[0], stress=others | stresses, share=share)
-        if model._measures_once:
+        if Planning.of(model).measures_once:
             added = replace(added, measure=level[_TIME][None])
         mixture = replace(plan, groups=(*groups, added))
         return goal._judge(model, theta, mixture, ADAPTIVE).values[0]
@@ -94,12 +95,12 @@ def _check(model: AbstractModel, plan: Plan, goal: Goal, ranges: Mapping[str, An
             "The bound holds for variances, D and A, and their averages, not this goal."
         )
     first = plan.groups[0]
-    for name in {*ranges} - {*first.stress, *[_TIME] * model._measures_once}:
+    for name in {*ranges} - {*first.stress, *[_TIME] * Planning.of(model).measures_once}:
         raise unknown("stress", name, first.stress)
     for group in plan.groups:
         if varying(group.stress):
             raise InputError("The equivalence theorem here is for groups at constant stress.")
-        if not model._measures_once and _ending(group) != _ending(first):
+        if not Planning.of(model).measures_once and _ending(group) != _ending(first):
             raise InputError(
                 "The groups must share their end, inspections, measurements and removals, as an "
                 "added one would."
@@ -151,7 +152,7 @@ def equivalence(
     if not isinstance(stress, Mapping) or not stress:
         raise InputError(f"`stress` must map names to (low, high), not {stress!r}.")
     ranges = {name: interval(given, name) for name, given in stress.items()}
-    if model._measures_once and _TIME not in ranges:
+    if Planning.of(model).measures_once and _TIME not in ranges:
         ranges[_TIME] = interval((0, max(map(last_moment, plan.groups))), _TIME)
     shared = (model, theta, plan, goal, _check(model, plan, goal, ranges))
     if points is None:
@@ -176,7 +177,7 @@ def equivalence(
         local_gain, peak = gain_and_peak(
             {n: np.clip(peak[n] + (b - a) * steps, a, b) for n, (a, b) in ranges.items()}
         )
-    levels = {name: _own_levels(plan, name, model._measures_once) for name in ranges}
+    levels = {name: _own_levels(plan, name, Planning.of(model).measures_once) for name in ranges}
     return Equivalence(
         efficiency=1 / (1 + max(float(local_gain.max()), 0.0)),
         best_addition=peak,

@@ -16,6 +16,7 @@ from jaxalt.design.criteria.wrapped import Wrapped
 from jaxalt.errors import InputError
 from jaxalt.experiment.plan import Plan, with_units
 from jaxalt.model.base import AbstractModel
+from jaxalt.model.parts.life import Life
 from jaxalt.model.plans.match import match
 from jaxalt.model.quantities import FailureProbability, MeanLife, Quantile
 from jaxalt.numerics.pytree import replace
@@ -41,7 +42,7 @@ def _wanted_variance(
             "A factor is for a life, and a function of theta may be on any scale. Give `se` on "
             "that scale: for a log, log(factor) / z, where z is 1.96 for 95% limits."
         )
-    if not model._life_is_logged:
+    if not Life.of(model).is_logged:
         raise InputError(f"Limits under {model!r} are on time, not its log. Give `se`, as a time.")
     require(floats(factor, "factor", 0) > 1, "factor must be above 1, not {}.", factor)
     return (math.log(factor) / Request(level).z) ** 2

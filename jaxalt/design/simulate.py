@@ -20,6 +20,7 @@ from jaxalt.experiment.conditions import are_flat
 from jaxalt.experiment.plan import Plan, apportion
 from jaxalt.model.base import AbstractModel
 from jaxalt.model.coordinates import Coordinates
+from jaxalt.model.parts.planning import Planning
 from jaxalt.model.plans.match import check_plan, match
 from jaxalt.model.quantities import Quantity
 from jaxalt.model.repeats import Simulator, refit
@@ -207,7 +208,7 @@ def _repeat_at_a_draw(over: _TestOverDraws, index: Array) -> tuple[Array, ...]:
     picks = jax.random.fold_in(jax.random.key(test.seed), _STREAM_OF_PICKS)
     chances = None if over.weights is None else over.weights / over.weights.sum()
     theta = jax.random.choice(jax.random.fold_in(picks, index), over.draws, p=chances)
-    simulator = test.model._simulator(theta, test.plan, over.counts, test.assumed)
+    simulator = Planning.of(test.model).simulator(theta, test.plan, over.counts, test.assumed)
     ready, truth, error = _set_up(replace(test, theta=theta, simulator=simulator), over.resolution)
     return *_kept_if_trusted(ready, error, _repeat(ready, index)), truth, error
 
@@ -342,7 +343,7 @@ def simulate(
     level = float(probability(level, "The confidence level", 0))
     quantity = _quantity_to_estimate(innermost(goal), model, assumed)
     wrappers: list[Any] = layers(as_goal(goal, model))[:-1] if isinstance(goal, Wrapped) else []
-    simulator = model._simulator(theta, plan, counts, assumed)
+    simulator = Planning.of(model).simulator(theta, plan, counts, assumed)
     test = _Test(
         model=model,
         theta=theta,

@@ -1,7 +1,8 @@
 """Observations of a life test, as arrays."""
 
+import abc
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -80,8 +81,34 @@ class Doubt(NamedTuple):
     if_mode: str = ""  # or else an error, if the model takes this one for the mode of failure
 
 
+class Observations(abc.ABC):
+    """What every kind of data that is read from a table can say of itself."""
+
+    rows: "Data"  # the times and stresses, with the table's `notes`, `source` and `time_unit`
+
+    @abc.abstractmethod
+    def describe(self) -> str:
+        """One line that says what was read."""
+
+    @abc.abstractmethod
+    def _with_rows(self, rows: "Data") -> Self: ...
+
+    @abc.abstractmethod
+    def _counts(self) -> dict[str, Any]:
+        """What results say of them in JSON."""
+
+    @abc.abstractmethod
+    def _stored(self) -> dict[str, Any]:
+        """As a saved fit holds them."""
+
+
+def rows_of(data: object) -> "Data | None":
+    """None for the data of a user's own model that come in another form."""
+    return data.rows if isinstance(data, Observations) else None
+
+
 @pytree
-class Data:
+class Data(Observations):
     """The observations of one test, as `ja.read` returns them. A pytree, so `jit` takes it.
 
     Each row says that `count` units failed in (`lower`, `upper`]. Equal limits are an exact
@@ -162,6 +189,28 @@ class Data:
         between = self.failures - exact
         detail = f" ({between} of them between inspections)" if between else ""
         return f"{self.units} units: {self.failures} failed{detail}, {self.censored} censored"
+
+    @property
+    def rows(self) -> "Data":  # type: ignore[override]
+        return self
+
+    def _with_rows(self, rows: "Data") -> "Data":
+        return rows
+
+    def _counts(self) -> dict[str, Any]:
+        return {"units": self.units, "failures": self.failures, "censored": self.censored}
+
+    def _stored(self) -> dict[str, Any]:
+        keys = ("lower", "upper", "count", "entry", "columns", "profile", "row_numbers")
+        profiles = self.profiles and {
+            key: getattr(self.profiles, key) for key in ("names", "start", "levels", "ramp")
+        }
+        return {key: getattr(self, key) for key in ("source", "time_unit", "notes", *keys)} | {
+            "labels": dict(self.labels),
+            "profiles": profiles,
+            "stress_units": dict(self._stress_units),
+            "doubts": [doubt._asdict() for doubt in self._doubts if not doubt.if_mode],
+        }
 
     def __repr__(self) -> str:
         if not is_concrete(self) or np.ndim(self.lower) != 1:

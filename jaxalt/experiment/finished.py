@@ -15,7 +15,7 @@ class Parametrised(Protocol):
     @property
     def names(self) -> tuple[str, ...]: ...
 
-    def _positions_in(self, other: Any) -> list[int] | None: ...
+    def _jaxalt_positions_in(self, other: object) -> list[int] | None: ...
 
 
 @pytree
@@ -38,7 +38,7 @@ class FinishedTest:
         """The row of each of `model`'s parameters."""
         size = len(model.names)
         if self.model is not None:
-            order = model._positions_in(self.model)
+            order = model._jaxalt_positions_in(self.model)
             if order is None:
                 raise InputError(
                     f"The earlier fit is of {self.model!r}, with the parameters "

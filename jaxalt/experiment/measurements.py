@@ -1,17 +1,19 @@
 """Readings of a response that degrades, as arrays."""
 
+from typing import Any, Self
+
 import numpy as np
 
 from jaxalt.errors import printable
-from jaxalt.experiment.data import Data
-from jaxalt.numerics.pytree import Array, host_only, is_concrete, pytree, static
+from jaxalt.experiment.data import Data, Observations
+from jaxalt.numerics.pytree import Array, host_only, is_concrete, pytree, replace, static
 
 # The response is at least, exactly, or at most the value that was read.
 AT_LEAST, EXACT, AT_MOST = 1, 0, -1
 
 
 @pytree
-class Measurements:
+class Measurements(Observations):
     """What `ja.read_measurements` returns: a row for each reading, in order of unit and time.
 
     `time` and `response` are arrays. `censoring` is 0 for an exact reading, 1 if the response is
@@ -64,6 +66,16 @@ class Measurements:
         censored = f", {self.censored} of them censored" if self.censored else ""
         return f"{len(self)} readings{units}{censored}"
 
+    def _with_rows(self, rows: Data) -> Self:
+        return replace(self, rows=rows)
+
+    def _counts(self) -> dict[str, Any]:
+        return {"readings": len(self), "units": self.units, "censored": self.censored}
+
+    def _stored(self) -> dict[str, Any]:
+        own = {key: getattr(self, key) for key in ("response", "censoring", "unit", "unit_names")}
+        return own | {"rows": self.rows._stored()}
+
     def _place(self, row: int) -> str:
         """A reading, as the user would find it."""
         unit = "" if self.unit is None else f", unit {self.unit_names[self.unit[row]]}"
@@ -76,8 +88,3 @@ class Measurements:
         stresses = ", ".join([*self.columns, *(profiles.levels if profiles else ())]) or "none"
         head = f"Measurements: {self.describe()}. Columns: {stresses}."
         return printable("\n".join([head, *self.notes]))
-
-
-def rows_of(data: object) -> object:
-    """The table that holds the stresses of life data or of measurements."""
-    return data.rows if isinstance(data, Measurements) else data

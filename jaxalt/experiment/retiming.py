@@ -6,30 +6,27 @@ import jax
 
 from jaxalt.errors import InputError, warn
 from jaxalt.experiment.conditions import Conditions, time_unit_of, varying
-from jaxalt.experiment.data import Data, Profiles
-from jaxalt.experiment.measurements import Measurements
+from jaxalt.experiment.data import Observations, Profiles
 from jaxalt.experiment.stress import Polyline, Steps, Stress
 from jaxalt.experiment.time_units import conversion, converted
 from jaxalt.experiment.use import At, Cycle, conditions_of
 from jaxalt.numerics.pytree import is_concrete, replace
 
-Rows = TypeVar("Rows", Data, Measurements)
+Rows = TypeVar("Rows", bound=Observations)
 
 
-def retimed_data(data: Rows, what: str, whose: str, wanted: str) -> Rows:
-    """`data`, which messages call `what`, in the unit `wanted` of `whose`. Warns if it changes."""
-    if isinstance(data, Measurements):
-        rows = retimed_data(data.rows, what, whose, wanted)
-        return data if rows is data.rows else replace(data, rows=rows)
+def retimed_data(given: Rows, what: str, whose: str, wanted: str) -> Rows:
+    """The data, which messages call `what`, in the unit `wanted` of `whose`. Warns of a change."""
+    data = given.rows
     factor = conversion(what, data.time_unit, whose, wanted)
     if factor == 1:
-        return data
+        return given
     note = converted(what, data.time_unit, whose, wanted)
     warn(note)
     profiles = data.profiles
     if profiles is not None:
         profiles = retimed_profiles(replace(profiles, time_unit=data.time_unit), wanted)
-    return replace(
+    rows = replace(
         data,
         lower=factor * data.lower,
         upper=factor * data.upper,
@@ -38,6 +35,7 @@ def retimed_data(data: Rows, what: str, whose: str, wanted: str) -> Rows:
         time_unit=wanted,
         notes=(*data.notes, note),
     )
+    return given._with_rows(rows)
 
 
 def retimed_profiles(profiles: Profiles, wanted: str) -> Profiles:

@@ -7,6 +7,7 @@ import numpy as np
 from jax import lax
 
 from jaxalt.experiment.conditions import are_monotone, varying
+from jaxalt.exposure import closed
 from jaxalt.exposure.rate import ExposureRate
 from jaxalt.exposure.segments import Pieces
 from jaxalt.exposure.spans import Reading, Spans, SteadyReading, VaryingReading
@@ -53,6 +54,8 @@ class ExposureCurve:
         """Refine until the error is small beside w, or beside exp(`log_floor`) if that is more."""
         if pieces.is_flat:
             return ExposureCurve(pieces, Mesh.of([[]] * len(pieces.start)), jnp.asarray(0.0))
+        if rate.inputs.has_closed_form:  # the mesh serves only another model that reads this curve
+            return ExposureCurve(pieces, first_mesh(pieces), jnp.asarray(0.0))
         rate, fixed_pieces, theta, log_floor = constant((rate, pieces, theta, log_floor))
         log_rate = functools.partial(rate.log_rate, theta)
 
@@ -111,6 +114,8 @@ class ExposureCurve:
 
     def read(self, rate: ExposureRate, time: Array) -> Reading:
         """All of the exposure at each `time` that does not depend on theta."""
+        if rate.inputs.has_closed_form:
+            return closed.reading(rate, self.pieces.conditions, time)
         if self.is_steady:
             values = self.pieces.values(rate, jnp.asarray(0), jnp.asarray(0.0))
             return SteadyReading(rate.features(values), rate.clock(time))
@@ -122,7 +127,7 @@ class ExposureCurve:
 
     def totals(self, rate: ExposureRate, theta: Array) -> Array | None:
         """log w at the start of each panel. None at a constant stress, which needs none."""
-        if self.is_steady:
+        if self.is_steady or rate.inputs.has_closed_form:
             return None
         return self.spans(rate).log_totals(functools.partial(rate.log_rate, theta))
 
@@ -132,7 +137,7 @@ class ExposureCurve:
 
     def log_exposure_by_piece(self, rate: ExposureRate, theta: Array) -> Array:
         """At the end of each piece."""
-        if rate.is_plain:
+        if rate.is_plain or rate.inputs.has_closed_form:
             return self.log_exposure(rate, theta, self.pieces.length)
         spans = self.spans(rate)
         mean = spans.log_mean_rate(functools.partial(rate.log_rate, theta))
@@ -144,6 +149,11 @@ class ExposureCurve:
         """When the log exposure reaches `log_w`; with derivatives, if `smooth`."""
         if rate.is_plain:
             return log_w - self.log_exposure(rate, theta, jnp.asarray(0.0))
+        if rate.inputs.has_closed_form:
+            found = closed.log_time_at(rate, theta, self.pieces.conditions, log_w)
+            if smooth:
+                found = polish(lambda x: self.log_exposure(rate, theta, jnp.exp(x)) - log_w, found)
+            return jnp.exp(found)
         log_rate = functools.partial(rate.log_rate, theta)
         spans = self.spans(rate)
         totals = spans.log_totals(log_rate)

@@ -7,6 +7,7 @@ from jax import lax
 
 from jaxalt.experiment.conditions import Conditions, are_flat, varying
 from jaxalt.experiment.stress import Stress
+from jaxalt.exposure import closed
 from jaxalt.exposure.rate import ExposureRate
 from jaxalt.formulas.relation import AGE
 from jaxalt.model.matching.stresses import pick
@@ -16,6 +17,7 @@ from jaxalt.numerics.quadrature import gauss
 # A first piece of no length gets this much, so that log w and its derivatives are finite.
 _INSTANT = 1e-40
 _LOG_LONGEST = 600.0
+_MARGIN = 0.3  # by which a horizon passes the log exposure that is asked for
 
 
 @pytree
@@ -110,6 +112,9 @@ def horizon(
     rate: ExposureRate, theta: Array, conditions: Conditions, end: Array, log_w: Array
 ) -> Array:
     """`end` if it is finite, and otherwise a time by which the log exposure has passed `log_w`."""
+    if rate.inputs.has_closed_form:
+        found = jnp.exp(closed.log_time_at(rate, theta, conditions, log_w + _MARGIN))
+        return jnp.where(end == jnp.inf, found, end)
     rate, theta, conditions, log_w = constant((rate, theta, conditions, log_w))
     breaks, _ = _merge_breaks(varying(conditions))
     last_break = jnp.max(jnp.where(breaks < jnp.inf, breaks, 0.0), initial=0.0)
@@ -131,7 +136,7 @@ def horizon(
 
         def falls_short(state: tuple[Array, Array]) -> Array:
             elapsed, total = state
-            return (end == jnp.inf) & (total < log_w + 0.3) & (jnp.log(elapsed) < _LOG_LONGEST)
+            return (end == jnp.inf) & (total < log_w + _MARGIN) & (jnp.log(elapsed) < _LOG_LONGEST)
 
         extra = lax.while_loop(falls_short, double, (jnp.asarray(2.0**-60), jnp.asarray(-jnp.inf)))[
             0

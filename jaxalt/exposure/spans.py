@@ -5,7 +5,7 @@ loop repeats only the rest.
 """
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -56,6 +56,22 @@ class SteadyReading:
         return self.log_time + log_rate(self.features)
 
 
+class Cumulative(NamedTuple):
+    """Asks a rate that has a closed form for log w at these features' age, and not log dw/dt."""
+
+    features: Any
+
+
+@pytree
+class ClosedReading:
+    """Times on test at a constant stress, under such a rate. The features hold the times."""
+
+    features: Any
+
+    def log_exposure(self, log_rate: LogRate, totals: None) -> Array:
+        return log_rate(Cumulative(self.features))
+
+
 @pytree
 class VaryingReading:
     """Times on test under a varying stress: whole spans up to `position`, and part of one more."""
@@ -74,4 +90,4 @@ class VaryingReading:
         return log_w + (log_rate(self.features) - log_rate(self.reference))
 
 
-Reading = SteadyReading | VaryingReading
+Reading = SteadyReading | ClosedReading | VaryingReading

@@ -1,1 +1,1 @@
-"""What serves every family of models, and so stands above them all."""
+"""One record for each family of models, from which the commands, studies and reports work."""

@@ -11,13 +11,12 @@ from jaxalt import guard
 from jaxalt.analysis.data_checks import check_data
 from jaxalt.analysis.fit_result import Fit
 from jaxalt.analysis.saving import FIT_BYTES, FIT_FORMAT, FIT_KIND
-from jaxalt.analysis.stored import Stored, restored_data, restored_measurements
-from jaxalt.degradation.model import Degradation
+from jaxalt.analysis.stored import Stored
 from jaxalt.errors import EstimationError, InputError
-from jaxalt.life.competing.model import Competing
-from jaxalt.life.distributions import DISTRIBUTIONS, distribution_name
-from jaxalt.life.model import Model
+from jaxalt.families.table import family_of, family_with
 from jaxalt.model.base import AbstractModel
+from jaxalt.model.parts.fitting import Fitting
+from jaxalt.model.parts.structure import Structure, inputs_of
 from jaxalt.numerics.status import Status
 from jaxalt.output_kinds import SAVED_FIT
 
@@ -42,39 +41,34 @@ def load_fit(path: str | os.PathLike[str]) -> Fit:
     stored = _opened(name)
     try:
         model = _rebuilt_model(stored.part("model"), stored.part("levels"))
-        restored = restored_measurements if isinstance(model, Degradation) else restored_data
-        return _restored_fit(model, restored(stored.part("data")), stored)
+        return _restored_fit(model, family_of(model).restore(stored.part("data")), stored)
     except (InputError, EstimationError) as error:
         raise InputError(f"{name} is damaged: {error} Fit the data and save again.") from None
 
 
 def _rebuilt_model(description: Stored, levels: Stored) -> AbstractModel:
-    """The model whose `_description()` and levels these are."""
-    model: AbstractModel
-    if description.has("modes"):
-        modes = description.part("modes")
-        each = {name: _one_mode(modes.part(name)) for name in modes.content}
-        model = Competing(each, description.get("column", str))
-    elif description.has("kind"):
-        keys = ("threshold", "falling", "response", "power", "dist", "initial")
-        options = {key: description.content.get(key) for key in keys}
-        kind, formula = (description.get(key, str) for key in ("kind", "formula"))
-        model = Degradation(kind, formula, **options)  # type: ignore[arg-type]
-    else:
-        model = _one_mode(description)
+    model = _built(description)
     if known := {name: levels.get(name, list) for name in levels.content}:
-        model = model._with_levels(known)
-    if model._description() != description.content:
+        model = Structure.of(model).with_levels(known)
+    if Structure.of(model).description() != description.content:
         raise InputError(f"this version of jaxalt has no model {description.content}.")
     return model
 
 
-def _one_mode(description: Stored) -> Model:
-    dist = distribution_name(description.get("dist", str))
-    options = {k: v for k, v in description.content.items() if k in ("sigma", "damage", "limited")}
-    if not DISTRIBUTIONS[dist].has_sigma:
-        options.pop("sigma", None)  # it is described as 1, but is not an argument
-    return Model(dist, description.get("formula", str), **options)
+def _built(description: Stored) -> AbstractModel:
+    family = family_with(lambda option: description.has(option.name))
+    given: dict[str, Any] = {}
+    for option in family.options:
+        name = option.name
+        if option.kind == "modes":
+            modes = description.part(name)
+            given[name] = {mode: _built(modes.part(mode)) for mode in modes.content}
+        elif option.kind == "text" and (option.is_required or name in description.content):
+            given[name] = description.get(name, str)
+        elif option.kind != "levels" and (option.is_required or name in description.content):
+            given[name] = description.content.get(name)
+    assert family.build is not None
+    return family.build(**family.arguments(given))
 
 
 def _bytes_of(name: str) -> bytes:
@@ -114,8 +108,8 @@ def _opened(name: str) -> Stored:
 
 def _restored_fit(model: AbstractModel, data: Any, stored: Stored) -> Fit:
     """Limits need the solver's state, so the data are fitted again. The saved digits are kept."""
-    check_data(model._inputs, data)
-    model = model._bound_to(data)
+    check_data(inputs_of(model), data)
+    model = Structure.of(model).bound_to(data)
     if stored.texts("names") != model.names:
         raise stored.wrong("names", repr(list(model.names)))
     fixed = stored.texts("fixed")
@@ -127,7 +121,7 @@ def _restored_fit(model: AbstractModel, data: Any, stored: Stored) -> Fit:
     loglik = stored.numbers("loglik", ())[()]
     free = ~model.space._mask(*fixed)
     start = np.where(free, model.space.start, theta)
-    observed, found = model._maximise(data, model.observe(data), start, free)
+    observed, found = Fitting.of(model).maximise(data, model.observe(data), start, free)
     if found.status != Status.OK:
         raise InputError("its data give no estimate.")
     se = np.sqrt(np.diagonal(found.cov))

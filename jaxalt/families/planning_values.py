@@ -3,29 +3,9 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from jaxalt.degradation.model import Degradation
-from jaxalt.degradation.planning_values import degradation_values
-from jaxalt.errors import InputError, unknown
-from jaxalt.life.competing.model import Competing
-from jaxalt.life.planning_values import life_values
-from jaxalt.model.base import AbstractModel
-from jaxalt.numerics.pytree import Array, namespace
-
-
-def _for_each_mode(model: Competing, failures: Any, options: Mapping[str, Any]) -> Array:
-    if not isinstance(failures, Mapping) or {*failures} != {*model.modes}:
-        raise InputError(f"`failures` must map each of {', '.join(model.modes)} to its guesses.")
-    for name, given in options.items():
-        for mode in {*given} - {*model.modes} if isinstance(given, Mapping) else ():
-            raise unknown(f"mode in `{name}`", mode, model.modes)
-    thetas = []
-    for mode, own in model.modes.items():
-        mine = {k: v.get(mode) if isinstance(v, Mapping) else v for k, v in options.items()}
-        try:
-            thetas.append(planning_values(own, failures[mode], **mine))
-        except InputError as error:
-            raise InputError(f"For the mode {mode}: {error}") from None
-    return namespace(thetas).concatenate(thetas)
+from jaxalt.families.table import family_of
+from jaxalt.model.base import AbstractModel, expect_model
+from jaxalt.numerics.pytree import Array
 
 
 def planning_values(
@@ -61,8 +41,5 @@ def planning_values(
     """
     options = {"time": time, "sigma": sigma, "shape": shape, "parameters": parameters}
     options |= {"activation_energy": activation_energy, "coefficients": coefficients}
-    if isinstance(model, Competing):
-        return _for_each_mode(model, failures, options)
-    if isinstance(model, Degradation):
-        return degradation_values(model, failures, **options)
-    return life_values(model, failures, **options)
+    expect_model(model)
+    return family_of(model).planning_values(model, failures, **options)

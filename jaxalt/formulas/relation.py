@@ -32,7 +32,7 @@ class Relation:
 
     @staticmethod
     def of(function: Callable[..., Array], reads_age: bool = False) -> "Relation":
-        what = "A log hazard" if reads_age else "A relation"
+        what = "A log hazard or log survival" if reads_age else "A relation"
         start = _starting_values(function, reads_age)
         names = tuple(start)
         one = np.ones(())
@@ -113,8 +113,9 @@ def _starting_values(function: Callable[..., Array], reads_age: bool) -> dict[st
         return {p.name: floats(p.default, f"The start of {p.name}", 0) for p in parameters}
     if reads_age:
         raise InputError(
-            "A log hazard takes the time and the stresses, then each parameter with its starting "
-            'value: def log_hazard(t, stress, a=-9.0, b=0.1): return a + b * stress["kv"]'
+            "A log hazard or log survival takes the time and the stresses, then each parameter "
+            "with its starting value: "
+            'def log_hazard(t, stress, a=-9.0, b=0.1): return a + b * stress["kv"]'
         )
     raise InputError(
         "A relation takes the stresses, then each parameter with its starting value: "

@@ -25,6 +25,9 @@ from jaxalt.formulas.formula import Formula
 from jaxalt.life.model import Model, location_scale
 from jaxalt.model.base import AbstractModel, expect_model
 from jaxalt.model.matching.stresses import warn_of_celsius
+from jaxalt.model.parts.fitting import Fitting
+from jaxalt.model.parts.life import Life
+from jaxalt.model.parts.structure import Structure, inputs_of
 from jaxalt.model.quantities import (
     LogHazard,
     MeanLife,
@@ -83,7 +86,7 @@ class Demonstration(Displayed):
         """The model, what was known and what was read."""
         read = {key: getattr(self.data, key) for key in ("units", "failures", "censored")}
         return plain(
-            self.model._description()
+            Structure.of(self.model).description()
             | {"names": self.model.names, "theta_at_limit": self.theta, "level": self.level}
             | read
             | {"notes": (*self.data.notes, *self.notes)}
@@ -100,7 +103,7 @@ class Demonstration(Displayed):
         return [Table({}, "\n".join(filter(None, lines)))]
 
     def _use(self, at: Any) -> At:
-        return use_in_units_of(self.model._inputs, self.data, as_use(at))
+        return use_in_units_of(inputs_of(self.model), self.data, as_use(at))
 
     def _in_unit(self, what: str) -> str:
         return f"{what} ({self.data.time_unit})" if self.data.time_unit else what
@@ -145,8 +148,8 @@ def demonstrated(
     from scipy.special import gammaincinv
 
     model = with_intercept(model, "ja.demonstrated")
-    check_data(model._inputs, data)
-    model = model._bound_to(data)
+    check_data(inputs_of(model), data)
+    model = Structure.of(model).bound_to(data)
     level = float(probability(level, "The confidence level", 0))
     known = known_values(model, fixed, data)
     failed = (data.upper < np.inf) & (data.count > 0)
@@ -156,16 +159,16 @@ def demonstrated(
     if not np.any((data.count > 0) & (ran > entry)):
         raise EstimationError("No unit is known to have run for any time, so nothing is shown.")
     observed = model.observe(replace(data, lower=ran, upper=np.full_like(ran, np.inf)))
-    warn_of_celsius(model._inputs, observed.stresses)
+    warn_of_celsius(inputs_of(model), observed.stresses)
     log_target = math.log(gammaincinv(data.failures + 1, level))
 
     def excess(theta: np.ndarray) -> float:
-        total_hazard = -float(model._loglik(theta, observed))
+        total_hazard = -float(Fitting.of(model).loglik(theta, observed))
         return math.log(np.clip(total_hazard, 5e-324, 1e300)) - log_target
 
     theta = solve_intercept(model, known, excess)
     if theta is None:
-        model._explain_invalid(data)
+        Fitting.of(model).explain_invalid(data)
         raise EstimationError(f"These data put no lower limit on life under {model!r}.")
     notes = []
     if np.any(failed & (data.lower < data.upper)):
@@ -175,7 +178,9 @@ def demonstrated(
 
 
 def _estimate(model: Model, data: Data, start: np.ndarray) -> np.ndarray | None:
-    _, found = model._maximise(data, model.observe(data), start, model.space._mask("intercept"))
+    _, found = Fitting.of(model).maximise(
+        data, model.observe(data), start, model.space._mask("intercept")
+    )
     return np.asarray(found.theta) if found.status == Status.OK else None
 
 
@@ -183,7 +188,7 @@ def with_intercept(model: AbstractModel, purpose: str) -> Model:
     """`model`, if its life is scaled by an intercept."""
     expect_model(model)
     found = location_scale(model, purpose)
-    if found._core.plain or found._is_limited:
+    if found._core.plain or Life.of(found).is_limited:
         raise InputError(
             f"{purpose} needs a life that the intercept scales, and that every unit comes to the "
             f"end of. {model!r} has none. Use weibull, lognormal or exponential."

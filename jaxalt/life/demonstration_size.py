@@ -18,6 +18,8 @@ from jaxalt.life.model import Model
 from jaxalt.model.base import AbstractModel
 from jaxalt.model.laws.law import standard_quantile
 from jaxalt.model.matching.stresses import renamed
+from jaxalt.model.parts.life import Life
+from jaxalt.model.parts.structure import inputs_of
 from jaxalt.model.plans.match import check_plan, match
 from jaxalt.model.quantities import FailureProbability, StandardisedTime, as_quantity, value_of
 from jaxalt.numerics.pytree import to_host
@@ -61,7 +63,7 @@ def demonstration_size(
     known = known_values(model, fixed, plan, goal, reliability, level)
     plan = to_host(plan)
     _check_test(model, plan, goal)
-    wanted = float(standard_quantile(model._standard_law, 1 - reliability, reliability))
+    wanted = float(standard_quantile(Life.of(model).standard_law, 1 - reliability, reliability))
 
     def excess(theta: np.ndarray) -> float:
         z = to_host(value_of(model, goal, theta))
@@ -91,12 +93,12 @@ def _check_test(model: Model, plan: Plan, goal: StandardisedTime) -> None:
         )
     if any(last_moment(group) == np.inf for group in plan.groups):
         raise InputError("A demonstration test needs an `end` for each group.")
-    stresses = [renamed(model._inputs, group.stress) for group in plan.groups]
+    stresses = [renamed(inputs_of(model), group.stress) for group in plan.groups]
     tested = {
         name: np.concatenate([stated_levels(stress[name]) for stress in stresses])
         for name in model.variables
     }
-    warn_of_units(model._inputs, tested, goal.at)
+    warn_of_units(inputs_of(model), tested, goal.at)
 
 
 def _fewest(shares: np.ndarray, chances: np.ndarray, failures: int, risk: float) -> int:

@@ -9,6 +9,7 @@ from jaxalt.design.criteria.goals import Goal, Verdict, merged
 from jaxalt.design.criteria.wrapped import Wrapped, layers
 from jaxalt.errors import InputError
 from jaxalt.experiment.plan import Plan
+from jaxalt.life.damage_choice import with_damage
 from jaxalt.life.model import DAMAGES
 from jaxalt.model.base import AbstractModel
 from jaxalt.numerics.pytree import Array, pytree
@@ -60,7 +61,7 @@ def _truths(model: AbstractModel, plan: Plan | None = None) -> list[AbstractMode
         raise InputError(
             "A finished test was fitted under one damage model, so ja.EitherDamage cannot count it."
         )
-    return [model._with_damage(damage) for damage in DAMAGES]
+    return [with_damage(model, damage) for damage in DAMAGES]
 
 
 def _both(verdicts: list[Verdict]) -> Verdict:

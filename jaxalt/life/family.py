@@ -1,6 +1,6 @@
 """What every life model shares: the engine's methods, on the paths that suit life data."""
 
-from typing import Any, Self
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -33,6 +33,12 @@ from jaxalt.model.matching.columns import levels_in
 from jaxalt.model.matching.inputs import Inputs
 from jaxalt.model.matching.stresses import warn_of_celsius
 from jaxalt.model.outcomes import OutcomeRule, Split
+from jaxalt.model.parts.built_in import BuiltInModel
+from jaxalt.model.parts.fitting import Fitting
+from jaxalt.model.parts.life import Life
+from jaxalt.model.parts.part import M
+from jaxalt.model.parts.planning import Planning
+from jaxalt.model.parts.structure import Structure, inputs_of
 from jaxalt.model.repeats import Resampling, Simulator
 from jaxalt.model.resolution import ACCURACY, ADAPTIVE
 from jaxalt.model.space import ParameterSpace
@@ -40,31 +46,20 @@ from jaxalt.numerics.pytree import Array, is_concrete, replace, to_host
 from jaxalt.numerics.status import nan_unless
 
 
-class LifeModel(AbstractModel):
+class LifeModel(BuiltInModel):
     """A model of the time to failure, under any censoring and any stress."""
 
-    takes_varying_stress = True
     _core: LifeCore
 
     @property
     def space(self) -> ParameterSpace:  # type: ignore[override]
         return self._core.space
 
-    @property
-    def variables(self) -> tuple[str, ...]:  # type: ignore[override]
-        return self._core.inputs.variables
-
     def observe(self, data: Data) -> Observed:
-        core = self._bound_to(data)._core
+        core = Structure.of(self).bound_to(data)._core
         observed = observe(core.inputs, data)
         varied = core.under(observed.histories is not None)
         return observed if varied is core else observe(varied.inputs, data)
-
-    def _core_for(self, observed: Observed) -> LifeCore:
-        return self._core.under(observed.histories is not None)
-
-    def _core_in(self, conditions: Conditions) -> LifeCore:
-        return self._core.under(bool(varying(conditions)))
 
     def unit_logliks(self, theta: Theta, observed: Observed | Sample) -> Array:
         """One for each row, times the units on it."""
@@ -72,139 +67,172 @@ class LifeModel(AbstractModel):
             core = self._core.under(observed.spans is not None)
             sample = observed
         else:
-            core = self._core_for(observed)
+            core = core_for(self, observed)
             sample = build(core, observed)
         return sample.rows.count * sample.by_row(core, self.space.vector(theta)) + sample.widths
 
     def expect(self, theta: Theta, truth: Theta, group: Group, resolution: int) -> Any:
         expect_timed(group)
-        core = self._core_in(group.stress)
+        core = _core_in(self, group.stress)
         probe, true = map(self.space.vector, (theta, truth))
-        return mean_loglik(
-            group_rule(core, true, group, resolution, core, probe), core, probe, true
-        )
+        rule = group_rule(core, true, group, resolution, core, probe)
+        return mean_loglik(rule, core, probe, true)
 
     def draw(self, theta: Theta, group: Group, n: int, key: Array) -> Sample:
-        tests = self._tests(self.space.vector(theta), (group,), (n,), self._core)
+        tests = _tests(self._core, self.space.vector(theta), (group,), (n,), self._core)
         ready, error = tests.prepared(ADAPTIVE + 1)
         (sample,) = ready.samples(uniforms(key, n))
         return replace(sample, widths=nan_unless(error <= ACCURACY, 0.0))
 
     def log_reliability(self, theta: Theta, time: Array, at: Any) -> Array:
-        life = self._lifetime(self.space.vector(theta), as_use(at))
+        life = OneModeLife(self).at(self.space.vector(theta), as_use(at))
         return life.log_survival(floats(time, "The time"))
 
-    @property
-    def _inputs(self) -> Inputs:
-        return self._core.inputs
+    def _jaxalt_parts(self) -> tuple[type, ...]:
+        return LifeStructure, LifeFitting, LifePlanning, OneModeLife
 
-    def _bound_to(self, data: Any) -> Self:
+
+L = TypeVar("L", bound=LifeModel)
+
+
+class LifeStructure(Structure[L]):
+    family = "function"
+
+    @property
+    def inputs(self) -> Inputs:
+        return self.model._core.inputs
+
+    def bound_to(self, data: Any) -> L:
         if not isinstance(data, Data):
             raise InputError(f"Expected data from ja.read, not a {type(data).__name__}.")
-        levels = levels_in(self._inputs, data)
-        return self._with_levels(levels) if levels else self
+        levels = levels_in(self.inputs, data)
+        return self.with_levels(levels) if levels else self.model
 
-    def _likelihood(self, observed: Observed) -> Likelihood:
-        return LifeLikelihood(self._core_for(observed), observed)
 
-    def _loglik(self, theta: Array, observed: Observed) -> Array:
-        return accurate_loglik(self._core_for(observed), theta, observed)
+class LifeFitting(Fitting[L]):
+    def likelihood(self, observed: Observed) -> Likelihood:
+        return LifeLikelihood(core_for(self.model, observed), observed)
 
-    def _maximise(
+    def loglik(self, theta: Array, observed: Observed) -> Array:
+        return accurate_loglik(core_for(self.model, observed), theta, observed)
+
+    def maximise(
         self, data: Data, observed: Observed, given: Array, free: np.ndarray
     ) -> tuple[Observed, Estimate]:
         if is_concrete(observed):
             observed = to_host(observed)
-            warn_of_celsius(self._inputs, observed.stresses)
+            warn_of_celsius(inputs_of(self.model), observed.stresses)
             if free.any() and not np.any(np.isfinite(observed.upper) & (observed.count > 0)):
                 raise no_failures(data)
-        return fit_observed(self._core_for(observed), observed, given, free)
+        return fit_observed(core_for(self.model, observed), observed, given, free)
 
-    def _explain_invalid(self, data: Data) -> None:
-        explain_invalid(self._core, data)
+    def explain_invalid(self, data: Data) -> None:
+        explain_invalid(self.model._core, data)
 
-    def _why_no_estimate(self, observed: Observed, free: np.ndarray, found: Estimate) -> str:
-        return diagnose(self._core, observed, free, found)
+    def why_no_estimate(self, observed: Observed, free: np.ndarray, found: Estimate) -> str:
+        return diagnose(self.model._core, observed, free, found)
 
-    def _resampling(self, theta: Array, observed: Observed, seed: int) -> Resampling:
-        return parametric_resampling(self._core_for(observed), theta, observed, seed)
+    def resampling(self, theta: Array, observed: Observed, seed: int) -> Resampling:
+        return parametric_resampling(core_for(self.model, observed), theta, observed, seed)
 
-    def _residuals(self, theta: Array, data: Data, observed: Observed) -> Table:
-        return residual_table(self._core_for(observed), theta, data, observed)
+    def residuals(self, theta: Array, data: Data, observed: Observed) -> Table:
+        return residual_table(core_for(self.model, observed), theta, data, observed)
 
-    def _lifetime(self, theta: Array, at: At) -> LifeInUse:
-        core = self._core_in(conditions_of(at))
+
+class OneModeLife(Life[L]):
+    def at(self, theta: Array, at: At) -> LifeInUse:
+        core = _core_in(self.model, conditions_of(at))
         if isinstance(at, Cycle) and core.inputs.reads_age:
             raise InputError(
-                f"{self!r} cannot be used with a ja.Cycle, since its hazard changes with age and "
-                "so does not repeat. Write the cycles out, as ja.Steps or a ja.Polyline."
+                f"{self.model!r} cannot be used with a ja.Cycle, since its hazard changes with age "
+                "and so does not repeat. Write the cycles out, as ja.Steps or a ja.Polyline."
             )
-        return LifeInUse(core, theta, at, self._standard_law)
+        return LifeInUse(core, theta, at, self.standard_law)
 
     @property
-    def _standard_law(self) -> Law:
-        return self._core.standard_law
+    def standard_law(self) -> Law:
+        return self.model._core.standard_law
 
     @property
-    def _life_is_logged(self) -> bool:
-        return not self._core.is_plain
+    def is_logged(self) -> bool:
+        return not self.model._core.is_plain
 
     @property
-    def _is_limited(self) -> bool:
-        return self._core.is_limited
+    def is_limited(self) -> bool:
+        return self.model._core.is_limited
 
-    def _share_failing(self, theta: Array) -> Array:
-        return self._core.susceptible(theta)
+    def share_failing(self, theta: Array, at: At | None = None) -> Array:
+        return self.model._core.share_failing(theta, conditions_of(at or {}))
 
-    def _outcome_rule(
-        self, theta: Array, group: Group, resolution: int, fitted: Any = None
+
+class WatchedForFailure(Planning[M]):
+    counts_failures = True
+
+    def check_group(self, group: Group) -> None:
+        if group.measure is not None:
+            model = self.model
+            raise InputError(f"`measure` is for a ja.Degradation. For {model!r}, give `inspect`.")
+
+
+class LifePlanning(WatchedForFailure[L]):
+    def outcome_rule(
+        self, theta: Array, group: Group, resolution: int, fitted: AbstractModel | None = None
     ) -> OutcomeRule:
-        truth = self._core_in(group.stress)
-        other = truth if fitted is None else self._as_fitted(fitted)._core_in(group.stress)
+        truth = _core_in(self.model, group.stress)
+        other = truth if fitted is None else _core_in(self._as_fitted(fitted), group.stress)
         found = group_rule(truth, theta, group, resolution, other)
 
         def evaluate(model: LifeModel, theta: Array, live: Split | None) -> Any:
-            return found.evaluate(model._core_in(group.stress), theta, live)
+            return found.evaluate(_core_in(model, group.stress), theta, live)
 
         return found._replace(evaluate=evaluate)
 
-    def _as_fitted(self, fitted: AbstractModel) -> "LifeModel":
+    def failures_by_piece(
+        self, theta: Array, group: Group, resolution: int
+    ) -> tuple[Pieces, Array]:
+        return piece_probabilities(_core_in(self.model, group.stress), theta, group, resolution)
+
+    def simulator(
+        self, theta: Array, plan: Plan, counts: tuple[int, ...], fitted: AbstractModel
+    ) -> Simulator:
+        return _tests(self.model._core, theta, plan.groups, counts, self._as_fitted(fitted)._core)
+
+    def _as_fitted(self, fitted: AbstractModel) -> LifeModel:
         """`fitted`, if it can be fitted to this model's data."""
         if not isinstance(fitted, LifeModel):
             raise InputError(
-                f"The data of {self!r} can be fitted only by a life model with one mode, "
+                f"The data of {self.model!r} can be fitted only by a life model with one mode, "
                 f"not by {fitted!r}."
             )
-        if fitted._core.is_plain != self._core.is_plain:
+        if fitted._core.is_plain != self.model._core.is_plain:
             raise InputError(
-                f"Only one of {self!r} and {fitted!r} allows a negative life, so neither can be "
-                "fitted to the other's data."
+                f"Only one of {self.model!r} and {fitted!r} allows a negative life, so neither can "
+                "be fitted to the other's data."
             )
         return fitted
 
-    @property
-    def _counts_failures(self) -> bool:
-        return True
 
-    def _failures_by_piece(
-        self, theta: Array, group: Group, resolution: int
-    ) -> tuple[Pieces, Array]:
-        return piece_probabilities(self._core_in(group.stress), theta, group, resolution)
+def core_for(model: LifeModel, observed: Observed) -> LifeCore:
+    return model._core.under(observed.histories is not None)
 
-    def _simulator(
-        self, theta: Array, plan: Plan, counts: tuple[int, ...], fitted: Any
-    ) -> Simulator:
-        return self._tests(theta, plan.groups, counts, self._as_fitted(fitted)._core)
 
-    def _tests(
-        self, theta: Array, groups: tuple[Group, ...], counts: tuple[int, ...], assumed: LifeCore
-    ) -> RandomTests | DrivenTests:
-        stress_varies = any(varying(group.stress) for group in groups)
-        truth = self._core.under(stress_varies)
-        assumed = assumed.under(stress_varies)
-        if all(map(is_timed, groups)):
-            return RandomTests.of(truth, theta, groups, counts, assumed)
-        return DrivenTests(Mode(truth, theta), assumed, groups, counts)
+def _core_in(model: LifeModel, conditions: Conditions) -> LifeCore:
+    return model._core.under(bool(varying(conditions)))
+
+
+def _tests(
+    truth: LifeCore,
+    theta: Array,
+    groups: tuple[Group, ...],
+    counts: tuple[int, ...],
+    assumed: LifeCore,
+) -> RandomTests | DrivenTests:
+    stress_varies = any(varying(group.stress) for group in groups)
+    truth = truth.under(stress_varies)
+    assumed = assumed.under(stress_varies)
+    if all(map(is_timed, groups)):
+        return RandomTests.of(truth, theta, groups, counts, assumed)
+    return DrivenTests(Mode(truth, theta), assumed, groups, counts)
 
 
 def expect_timed(group: Group) -> None:

@@ -16,13 +16,15 @@ from jaxalt.formulas.relation import Relation
 from jaxalt.life.cores.location_scale import LocationScale
 from jaxalt.life.derived import familiar_parameters
 from jaxalt.life.distributions import DISTRIBUTIONS, Distribution, distribution_name
-from jaxalt.life.family import LifeModel
+from jaxalt.life.family import LifeFitting, LifeModel, LifePlanning, LifeStructure, OneModeLife
 from jaxalt.life.outcomes.best_path import best_path_finder
-from jaxalt.model.base import AbstractModel, ParameterRow, expect_model
+from jaxalt.model.base import AbstractModel, expect_model
 from jaxalt.model.best_path import BestPathFinder
 from jaxalt.model.laws.built_in import LAWS
 from jaxalt.model.laws.law import Law
 from jaxalt.model.laws.verify import verified
+from jaxalt.model.parts.fitting import ParameterRow
+from jaxalt.model.parts.structure import Structure, inputs_of
 from jaxalt.model.quantities import Quantity
 from jaxalt.numerics.compiling.kernel import kernel
 from jaxalt.numerics.pytree import Array, pytree, replace
@@ -118,10 +120,10 @@ class Model(LifeModel):
     @property
     def levels(self) -> dict[str, tuple[Level, ...]]:
         """Those of each category whose levels are known, the base first."""
-        return self._inputs.levels
+        return inputs_of(self).levels
 
     def __repr__(self) -> str:
-        options = self._description()
+        options = Structure.of(self).description()
         words = [repr(options.pop("dist")), repr(options.pop("formula"))]
         if options["sigma"] is None or not self._has_sigma:
             del options["sigma"]
@@ -132,60 +134,84 @@ class Model(LifeModel):
         """With other fields in its core."""
         return replace(self, _core=self._core.changed(**fields))
 
-    def _with_levels(self, levels: Mapping[str, Sequence[Level]]) -> Self:
-        return replace(self, _core=self._core.with_levels(levels))
+    def _jaxalt_parts(self) -> tuple[type, ...]:
+        return _Structure, _Fitting, _Planning, _Life
 
-    def _positions_in(self, other: Any) -> list[int] | None:
+    def _jaxalt_positions_in(self, other: object) -> list[int] | None:
         return self._core.positions_in(other._core) if isinstance(other, Model) else None
 
-    def _description(self) -> dict[str, Any]:
-        scale = self._core.scale
-        sigma = scale.text if isinstance(scale, Formula) else scale
-        found: dict[str, Any] = {"dist": self.dist, "formula": self.formula, "sigma": sigma}
-        if self._core.tampered:
+
+class _Structure(LifeStructure[Model]):
+    family = "life"
+
+    def with_levels(self, levels: Mapping[str, Sequence[Level]]) -> Model:
+        return replace(self.model, _core=self.model._core.with_levels(levels))
+
+    def description(self) -> dict[str, Any]:
+        model = self.model
+        core = model._core
+        sigma = core.scale.text if isinstance(core.scale, Formula) else core.scale
+        found: dict[str, Any] = {"dist": model.dist, "formula": model.formula, "sigma": sigma}
+        if core.tampered:
             found["damage"] = "hazard"
-        if self._core.limited:
+        if core.limited:
             found["limited"] = True
         return found
 
     @property
-    def _users_code(self) -> str | None:
-        return None if self._name or self.law in LAWS.values() else f"the law {self.law.name!r}"
+    def users_code(self) -> str | None:
+        law = self.model.law
+        return None if self.model._name or law in LAWS.values() else f"the law {law.name!r}"
 
-    def _with_damage(self, damage: str) -> Self:
-        if self._core.plain:
-            raise InputError(f"{self.dist} life is for constant stress, so it has no damage model.")
-        return self._changed(tampered=damage == "hazard")
+    def with_damage(self, damage: str) -> Model:
+        model = self.model
+        if model._core.plain:
+            raise InputError(
+                f"{model.dist} life is for constant stress, so it has no damage model."
+            )
+        return model._changed(tampered=damage == "hazard")
 
-    def _derived(self, rows: Mapping[str, ParameterRow]) -> Iterable[ParameterRow]:
-        return familiar_parameters(self._core, rows)
 
-    def _heavy_tail(self, at: At) -> tuple[Quantity, Callable[[float], bool]] | None:
-        if self._name == "gengamma":
+class _Fitting(LifeFitting[Model]):
+    def derived(self, rows: Mapping[str, ParameterRow]) -> Iterable[ParameterRow]:
+        return familiar_parameters(self.model._core, rows)
+
+    def first_guess(self, mean_log_exposure: Callable[[Array, int], Array]) -> Array:
+        """A flat relation through the middle of the outcomes, with a wide sigma."""
+        core = self.model._core
+        space = core.space
+        guess = space._solver_scale.forward(space.start)
+        if isinstance(core.location, Formula):
+            guess += space._mask("intercept") * mean_log_exposure(space.start, 1)
+        width = 1 + 2 * jnp.sqrt(mean_log_exposure(space._from_solver(guess), 2))
+        return guess + space._mask(*core.scale_names[:1]) * jnp.log(width)
+
+
+class _Planning(LifePlanning[Model]):
+    def best_path_finder(
+        self, theta: Array, name: str, ends: Array, others: Conditions, end: float
+    ) -> BestPathFinder | str:
+        if self.model._core.tampered:
+            return "A bound is known for cumulative exposure, and not the tampered failure rate."
+        return best_path_finder(self.model._core, theta, name, ends, others, end)
+
+
+class _Life(OneModeLife[Model]):
+    def heavy_tail(self, at: At) -> tuple[Quantity, Callable[[float], bool]] | None:
+        model = self.model
+        if model._name == "gengamma":
             return _SigmaLambda(at), lambda product: product >= 1
-        if self._core.plain or not self._has_sigma or self.law.space is not None:
+        if model._core.plain or not model._has_sigma or model.law.space is not None:
             return None
 
         def has_no_mean(log_sigma: float) -> bool:
-            return not np.isfinite(_log_mean(self.law, math.exp(min(log_sigma, 20.0))))
+            return not np.isfinite(_log_mean(model.law, math.exp(min(log_sigma, 20.0))))
 
         return (_LogSigma(at), has_no_mean) if has_no_mean(math.log(20.0)) else None
 
-    def _best_path_finder(
-        self, theta: Array, name: str, ends: Array, others: Conditions, end: float
-    ) -> BestPathFinder | str:
-        if self._core.tampered:
-            return "A bound is known for cumulative exposure, and not the tampered failure rate."
-        return best_path_finder(self._core, theta, name, ends, others, end)
-
-    def _first_guess(self, mean_log_exposure: Callable[[Array, int], Array]) -> Array:
-        """A flat relation through the middle of the outcomes, with a wide sigma."""
-        space = self.space
-        guess = space._solver_scale.forward(space.start)
-        if isinstance(self._core.location, Formula):
-            guess += space._mask("intercept") * mean_log_exposure(space.start, 1)
-        width = 1 + 2 * jnp.sqrt(mean_log_exposure(space._from_solver(guess), 2))
-        return guess + space._mask(*self._core.scale_names[:1]) * jnp.log(width)
+    @property
+    def straight_law(self) -> str | None:
+        return None if self.model._core.shape_names else self.model.dist
 
 
 @pytree
@@ -194,7 +220,8 @@ class _LogSigma(Quantity):
 
     at: At
 
-    def value(self, model: Any, theta: Array) -> Array:
+    def value(self, model: AbstractModel, theta: Array) -> Array:
+        assert isinstance(model, Model)
         return jnp.log(model._core.sigma_at(theta, conditions_of(self.at)))
 
 
@@ -204,7 +231,8 @@ class _SigmaLambda(Quantity):
 
     at: At
 
-    def value(self, model: Any, theta: Array) -> Array:
+    def value(self, model: AbstractModel, theta: Array) -> Array:
+        assert isinstance(model, Model)
         sigma = model._core.sigma_at(theta, conditions_of(self.at))
         return -sigma * model.space.named(theta)["lambda"]
 

@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -62,7 +62,8 @@ def rotated(basis: Array, scores: Split) -> Split:
 
 # (model, theta, live) -> each outcome's log-likelihood and log exposure, and its probability.
 # With `live` None, the model must be the true one.
-Evaluate = Callable[[Any, Array, Split | None], tuple[Split, Split, Outcomes]]
+M = TypeVar("M")  # a model, or the core of one
+Evaluate = Callable[[M, Array, Split | None], tuple[Split, Split, Outcomes]]
 
 
 class OutcomeRule(NamedTuple):
@@ -79,7 +80,7 @@ class OutcomeRule(NamedTuple):
 
 
 def scores_of(
-    evaluate: Evaluate, model: Any, theta: Array, live: Split | None
+    evaluate: Evaluate[M], model: M, theta: Array, live: Split | None
 ) -> tuple[Split, Outcomes]:
     """Each outcome's gradient in theta, on a new first axis."""
 

@@ -15,6 +15,8 @@ from jaxalt.model.base import AbstractModel
 from jaxalt.model.laws.law import Law
 from jaxalt.model.lifetime import Lifetime
 from jaxalt.model.matching.stresses import check_use
+from jaxalt.model.parts.life import Life
+from jaxalt.model.parts.structure import Structure, inputs_of, mode_of
 from jaxalt.numerics.closure import Closure
 from jaxalt.numerics.compiling.kernel import kernel
 from jaxalt.numerics.logspace import log1mexp
@@ -45,8 +47,8 @@ class OfLife(Quantity):
     _if_none_fail: ClassVar[float] = np.inf  # its value where life has no end
 
     def value(self, model: AbstractModel, theta: Array) -> Array:
-        model, theta = model._of_mode(theta, self.mode)
-        return self._of(model._lifetime(theta, self.at), model._standard_law)
+        model, theta = Structure.of(model).of_mode(theta, self.mode)
+        return self._of(Life.of(model).at(theta, self.at), Life.of(model).standard_law)
 
     @abc.abstractmethod
     def _of(self, life: Lifetime, law: Law) -> Array:
@@ -63,8 +65,8 @@ class OfLife(Quantity):
         return replace(jax.tree.map(pick, replace(self, at={})), at=self.at)
 
     def _check(self, model: AbstractModel, *others: AbstractModel) -> None:
-        readers = (each._inputs for each in (model, *others))
-        check_use(model._mode(self.mode)._inputs, self.at, *readers)
+        readers = (inputs_of(each) for each in (model, *others))
+        check_use(inputs_of(mode_of(model, self.mode)), self.at, *readers)
 
 
 def _mode_name(mode: Any) -> str | None:
@@ -129,7 +131,8 @@ class MeanLife(OfLife):
 
     def _check(self, model: AbstractModel, *others: AbstractModel) -> None:
         super()._check(model, *others)
-        if (own := model._mode(self.mode))._is_limited:
+        own = mode_of(model, self.mode)
+        if Life.of(own).is_limited:
             raise EstimationError(
                 f"Under {own!r} some units never fail, so the mean life is infinite. Ask for a "
                 "quantile or a reliability instead."
@@ -262,7 +265,7 @@ class LogRatio(Quantity):
 
     def value(self, model: AbstractModel, theta: Array) -> Array:
         first, second = (part.value(model, theta) for part in (self.first, self.second))
-        return first - second if model._life_is_logged else jnp.log(first) - jnp.log(second)
+        return first - second if Life.of(model).is_logged else jnp.log(first) - jnp.log(second)
 
     def _with_exact_derivatives(self) -> Quantity:
         return LogRatio(self.first._with_exact_derivatives(), self.second._with_exact_derivatives())
@@ -314,4 +317,4 @@ def value_of(model: AbstractModel, quantity: Quantity, theta: Array) -> Array:
 def as_time(model: AbstractModel, value: Array) -> Array:
     """The time that a `Quantile` or a `MeanLife` of this value stands for."""
     with np.errstate(over="ignore"):
-        return namespace(value).exp(value) if model._life_is_logged else value
+        return namespace(value).exp(value) if Life.of(model).is_logged else value

@@ -13,7 +13,7 @@ import numpy as np
 from jaxalt.numerics.jax_internals import is_tracer
 
 # Where an instance remembers which of its attributes are traced.
-_ROLES = "_is_traced"
+_ROLES = "_jaxalt_is_traced"
 
 
 def register_instances(cls: type, base: type) -> None:

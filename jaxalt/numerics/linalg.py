@@ -30,6 +30,11 @@ def matmul(a: Array, b: Array) -> Array:
     return jnp.sum(a * b[None], axis=1)
 
 
+def in_basis(basis: Array, matrix: Array) -> Array:
+    """basis·matrix·basisᵀ, for a symmetric matrix."""
+    return matmul(basis, matmul(basis, matrix).T)
+
+
 def sum_last(terms: Array, axes: int) -> Array:
     """The sum over some last axes."""
     if axes == 2 and terms.shape[-2] <= MOST_UNROLLED:

@@ -12,6 +12,7 @@ from jaxalt.analysis.fit_result import Fit
 from jaxalt.analysis.limits.inverse import stress_to_find
 from jaxalt.analysis.limits.question import describe_use
 from jaxalt.analysis.limits.wald import Limits, transformed
+from jaxalt.analysis.use_units import levels_on_test
 from jaxalt.degradation.answers import core_of, remaining_life, response, thermal_index
 from jaxalt.display import Table, plain
 from jaxalt.errors import EstimationError, InputError
@@ -19,6 +20,8 @@ from jaxalt.experiment.conditions import Label, varying
 from jaxalt.experiment.time_units import ratio
 from jaxalt.experiment.use import At, Cycle, conditions_of
 from jaxalt.model.matching.stresses import check_names, key_of
+from jaxalt.model.parts.life import Life
+from jaxalt.model.parts.structure import inputs_of, mode_names
 from jaxalt.model.quantities import Quantile, value_of
 
 CAUTIOUS = "cautious"
@@ -173,7 +176,7 @@ def mode_answers(
     fit: Fit, at: At, asked: Questions, **options: Any
 ) -> Iterator[Answer | Unanswered]:
     """The same for each mode alone."""
-    for mode in fit.model._mode_names:
+    for mode in mode_names(fit.model):
         ask = functools.partial(life_answers, fit, at, mode=mode, **options)
         for answer in offered(ask, asked, at, mode):
             yield dataclasses.replace(answer, mode=mode)
@@ -188,15 +191,19 @@ def _in_fit(rates: Limits, at: At, times: Sequence[float], unit: str) -> Iterato
         yield from _each(names, at, in_fit, more_is_better=False)
 
 
-def share_failing(fit: Fit) -> float:
-    return float(fit.model._share_failing(fit.theta))
+def share_failing(fit: Fit, at: At | None = None) -> float:
+    """The share that ever fails at `at`, or else at the harshest conditions that were tested."""
+    life = Life.of(fit.model)
+    if life.may_be_limited and not conditions_of(at or {}):
+        at = {name: levels_on_test(fit.data, name) for name in fit.model.variables}
+    return float(np.max(life.share_failing(fit.theta, at))) or 1.0
 
 
 def found_stress(fit: Fit, at: At, asked: Questions) -> str:
     """The stress for which a required life is asked."""
     variables = fit.model.variables
     only = variables[0] if len(variables) == 1 else None
-    return stress_to_find(fit.model._inputs, asked.stress or only, at)
+    return stress_to_find(inputs_of(fit.model), asked.stress or only, at)
 
 
 def without(name: str, at: At) -> At:
@@ -232,7 +239,7 @@ def acceleration_answers(fit: Fit, at: At, asked: Questions, **options: Any) -> 
     """A stress that a test does not name is as it is in use."""
     use = conditions_of(at)
     for test in asked.tests:
-        check_names([fit.model._inputs], dict(test))
+        check_names([inputs_of(fit.model)], dict(test))
         kept = at
         for name in fit.model.variables:
             kept = without(name, kept) if key_of(name, dict(test)) else kept

@@ -1,24 +1,21 @@
 """The content of a degradation fit's report."""
 
-import dataclasses
 from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from jaxalt.analysis.data_checks import check_data
-from jaxalt.analysis.fit_result import Fit
 from jaxalt.analysis.limits.wald import Request
-from jaxalt.analysis.parameter_table import quality
+from jaxalt.degradation.fitting.residuals import residual_meaning
 from jaxalt.display import Table
-from jaxalt.experiment.use import At, is_steady
-from jaxalt.report import assumptions
+from jaxalt.experiment.use import At
+from jaxalt.report.content import Content
 from jaxalt.report.findings import Findings
-from jaxalt.report.plot import curves, fit_view
+from jaxalt.report.plot import curves
 from jaxalt.report.plot.degradation import drawing
 from jaxalt.report.plot.degradation.view import Levels
-from jaxalt.report.rendering import Block, Page, Plot, collecting
+from jaxalt.report.rendering import Block, Plot
 
 _MOST_LEVELS_LISTED = 40
 _MOST_STRESSES_PLOTTED = 4
@@ -61,7 +58,7 @@ def _plots(
     yield Plot(
         "Residuals",
         "Each reading's standardised residual against time",
-        f"{fit.residuals().notes[0].partition('. ')[2]} A bend speaks against the path, and a "
+        f"{residual_meaning(levels.core)} A bend speaks against the path, and a "
         "funnel against the scale of the response.",
         partial(drawing.residuals_over_time, fit),
     )
@@ -74,31 +71,10 @@ def _plots(
         )
 
 
-def degradation_page(found: Findings, warnings: Sequence[str]) -> Page:
-    fit: Fit = found.fit
-    data = fit.data
-    levels = Levels.of(fit)
-    messages = list(warnings)
-    with collecting(messages):
-        check_data(fit.model._inputs, data.rows, of_life=False)
-        at = fit_view.one_use(fit, found.at)
-    varies = not levels.are_steady or (at is not None and not is_steady(at))
-    notes = (*found.parameters.notes, quality(fit))
-    band = dataclasses.replace(found.request, side="both")
-    return Page(
-        title="Analysis of a degradation test",
-        subtitle=assumptions.subtitle(fit),
-        answer=[
-            *found.life_or_why_not,
-            dataclasses.replace(found.parameters, notes=notes),
-        ],
-        input_heading="What was read",
-        inputs=[f"{data.describe()}.", *fit._notes, _readings_by_level(levels)],
+def degradation_content(found: Findings, at: At | None, band: Request) -> Content:
+    levels = Levels.of(found.fit)
+    return Content(
         plots=list(_plots(levels, at, band, found.quantiles)),
-        checks=list(found.checks.values()),
-        assumptions=[
-            *assumptions.of_model(fit.model, varies),
-            *assumptions.of_limits(fit, found.request),
-        ],
-        warnings=messages,
+        levels=[_readings_by_level(levels)],
+        stress_varied=not levels.are_steady,
     )

@@ -9,14 +9,15 @@ from typing import Any
 from jaxalt.analysis.fit_result import Fit
 from jaxalt.analysis.limits.question import describe_use as describe_use
 from jaxalt.analysis.limits.wald import Request
-from jaxalt.degradation.comparison import compare_kinds
-from jaxalt.degradation.model import Degradation
 from jaxalt.display import Table
 from jaxalt.errors import EstimationError, warn
-from jaxalt.experiment.data import Data
 from jaxalt.experiment.use import conditions_of
+from jaxalt.families.table import family_of
 from jaxalt.life.checks.modes import compare_modes
+from jaxalt.model.base import writes
 from jaxalt.model.matching.stresses import key_of
+from jaxalt.model.parts.planning import Planning
+from jaxalt.model.parts.structure import mode_names
 from jaxalt.report.answers import (
     CAUTIOUS,
     HOPEFUL,
@@ -58,6 +59,8 @@ class Findings:
     def life_or_why_not(self) -> Sequence[Table | str]:
         if self.life:
             return self.life
+        if not writes(self.fit.model, "log_reliability"):
+            return ["The model has no `log_reliability`, so life in use is not estimated."]
         return ["No conditions of use were given, so life in use is not estimated."]
 
 
@@ -92,14 +95,15 @@ def findings(
             # The conditions are not whole, and the quantiles only say which life is meant.
             asked = dataclasses.replace(asked, quantiles=())
             at = None
-    if asked != Questions() or conditions_of(uses[0]) or not fit.model.variables:
-        of_life = asked.or_usual(share_failing(fit))
+    needs_no_use = not fit.model.variables and writes(fit.model, "log_reliability")
+    if asked != Questions() or conditions_of(uses[0]) or needs_no_use:
+        of_life = asked.or_usual(share_failing(fit, uses[0]))
         for use in uses:
             ask: Ask = functools.partial(life_answers, fit, use, **options)
             rows += ask(asked) if asked.is_of_life else offered(ask, of_life, use)
             rows += degradation_answers(fit, use, asked, **options)
             rows += acceleration_answers(fit, use, asked, **options)
-            if len(fit.model._mode_names) > 1:
+            if len(mode_names(fit.model)) > 1:
                 rows += mode_answers(fit, use, of_life, **options)
                 try:
                     modes.append(compare_modes(fit, use))
@@ -122,7 +126,8 @@ def findings(
         life[-1] = _with_wald_note(life[-1], fit, request)
     else:
         parameters = _with_wald_note(parameters, fit, request)
-    checks = _checks(fit, at if at and conditions_of(uses[0]) else None) if check else {}
+    checked_use = at if at and conditions_of(uses[0]) else None
+    checks = family_of(fit.model).checks(fit, checked_use) if check else {}
     return Findings(
         fit, at, request, life, parameters, checks, answers, modes, unanswered, quantiles
     )
@@ -166,7 +171,7 @@ def _without_limits(parameters: Table, reason: str) -> Table:
 
 
 def _with_wald_note(table: Table, fit: Fit, request: Request) -> Table:
-    if request.method != "wald" or not isinstance(fit.data, Data):
+    if request.method != "wald" or not Planning.of(fit.model).counts_failures:
         return table
     if fit.data.failures >= _FAILURES_FOR_WALD:
         return table
@@ -175,14 +180,3 @@ def _with_wald_note(table: Table, fit: Fit, request: Request) -> Table:
         f'{fit.data.failures}. Prefer likelihood-ratio limits: --method lr (method="lr").'
     )
     return dataclasses.replace(table, notes=(*table.notes, note))
-
-
-def _checks(fit: Fit, at: Any) -> Mapping[str, Any]:
-    from jaxalt.life.checks.all_checks import all_checks, rejections
-
-    if isinstance(fit.model, Degradation):
-        return {"kinds": compare_kinds(fit)}
-    checks = all_checks(fit, at)
-    for verdict in rejections(fit, checks):
-        warn(verdict)
-    return checks

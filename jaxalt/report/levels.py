@@ -11,6 +11,7 @@ from jaxalt.analysis.limits.wald import Limits, Request
 from jaxalt.display import Figure, Table, brief, digits_between
 from jaxalt.experiment.data import last_times
 from jaxalt.experiment.use import At
+from jaxalt.model.parts.structure import inputs_of
 from jaxalt.model.quantities import Quantile
 from jaxalt.numerics.grouping import rows_by
 from jaxalt.report.answers import share_failing, within_reach
@@ -60,7 +61,7 @@ def _conditions(fit: Fit, levels: np.ndarray) -> dict[str, Any]:
     at: dict[str, Any] = {}
     for name, values in zip(fit.model.variables, levels.T, strict=True):
         at[name] = values
-        if known := fit.model._inputs.levels.get(name):
+        if known := inputs_of(fit.model).levels.get(name):
             code = float(np.ravel(values)[0])
             at[name] = known[int(code)] if isinstance(known[0], str) else code
     return at
@@ -68,7 +69,7 @@ def _conditions(fit: Fit, levels: np.ndarray) -> dict[str, Any]:
 
 def _at_each(fit: Fit, levels: np.ndarray, answer: Any) -> np.ndarray:
     """The estimate and limits of `answer(at)`, as [level, 3]."""
-    is_category = [name in fit.model._inputs.levels for name in fit.model.variables]
+    is_category = [name in inputs_of(fit.model).levels for name in fit.model.variables]
     kinds = np.unique(levels * is_category, axis=0, return_inverse=True)[1]
     found = np.empty((len(levels), 3))
     for rows in rows_by(kinds.ravel()):
@@ -115,7 +116,7 @@ class Levels:
         base = self.mildest if at is None else at
         columns: dict[str, Any] = {
             fit_view.header(fit, name): [
-                Figure(fit.model._inputs.level_text(name, v)) for v in column
+                Figure(inputs_of(fit.model).level_text(name, v)) for v in column
             ]
             for name, column in zip(fit.model.variables, self.values.T, strict=True)
         }

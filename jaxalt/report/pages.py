@@ -10,11 +10,9 @@ from jaxalt import guard
 from jaxalt.analysis.fit_result import Fit
 from jaxalt.analysis.limits.wald import Request
 from jaxalt.arguments import floats
-from jaxalt.degradation.model import Degradation
 from jaxalt.design.review import Review
 from jaxalt.errors import InputError, warn
 from jaxalt.output_kinds import REPORT
-from jaxalt.report.degradation_page import degradation_page
 from jaxalt.report.findings import Findings, findings
 from jaxalt.report.fit_page import fit_page
 from jaxalt.report.plan_page import demonstration_page, plan_page
@@ -28,8 +26,7 @@ FilePath = str | os.PathLike[str]
 def write_fit_report(
     found: Findings, path: FilePath, warnings: Sequence[str], overwrite: bool = False
 ) -> None:
-    page = degradation_page if isinstance(found.fit.model, Degradation) else fit_page
-    write(page(found, warnings), path, overwrite)
+    write(fit_page(found, warnings), path, overwrite)
 
 
 def write_plan_report(
@@ -90,8 +87,7 @@ def write_report(
             f"A report is of a fit or a review, not a {type(result).__name__}. "
             "For a plan or an optimum, call ja.review first."
         )
-    is_degradation = isinstance(result.model, Degradation)
-    fit = fit_view.converged(result) if is_degradation else fit_view.checked(result)
+    fit = fit_view.converged(result)
     request = Request(level, method)
     messages: list[str] = []
     with collecting(messages):

@@ -11,8 +11,10 @@ from jaxalt.design.review import Review
 from jaxalt.display import Table, brief
 from jaxalt.experiment.conditions import varying
 from jaxalt.experiment.plan import last_moment
+from jaxalt.families.table import family_of
+from jaxalt.model.parts.planning import Planning
 from jaxalt.model.plans.match import check_plan
-from jaxalt.report import assumptions, plot
+from jaxalt.report import plot
 from jaxalt.report.plot.canvas import literal
 from jaxalt.report.plot.stress_over_time import plotted_stresses
 from jaxalt.report.rendering import Page, Plot, collecting
@@ -24,7 +26,7 @@ def _stress_over_time(review: Review, name: str, ax: Any) -> None:
     ends = [
         review._time_to_fail(0.999, group)
         for group in review._expected.groups
-        if last_moment(group) == np.inf and review.model._counts_failures
+        if last_moment(group) == np.inf and Planning.of(review.model).counts_failures
     ]
     until = max((end for end in ends if np.isfinite(end)), default=None)
     plot.plan(review, stress=name, n=review.n, until=until, ax=ax)
@@ -123,7 +125,7 @@ def demonstration_page(sized: SizedDemonstration, warnings: Sequence[str]) -> Pa
         inputs=[f"The model is {study.model!r}.", *filter(len, [sized.known])],
         plots=plots,
         checks=[],
-        assumptions=list(assumptions.of_model(study.model, varies)),
+        assumptions=list(family_of(study.model).assumptions(study.model, varies)),
         warnings=warnings,
     )
 
@@ -153,7 +155,7 @@ def plan_page(review: Review, warnings: Sequence[str]) -> Page:
         ],
         assumptions=[
             "The planning values are near the truth. The plan and its precision depend on them.",
-            *assumptions.of_model(model, varies),
+            *family_of(model).assumptions(model, varies),
             "The precision is that of large-sample theory. In a small test it may be worse.",
         ],
         warnings=messages,

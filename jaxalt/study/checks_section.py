@@ -11,13 +11,16 @@ from jaxalt.design.review.what_if import check_sweep
 from jaxalt.design.set_points import SetPoints
 from jaxalt.errors import InputError, unknown
 from jaxalt.files.cells.size_caps import check
+from jaxalt.model.parts.structure import inputs_of
 from jaxalt.study.limits import GRID_AXES, SWEEP_POINTS
-from jaxalt.study.model_section import Planning
+from jaxalt.study.model_section import PlanningValues
 from jaxalt.study.plan_section import READY, Search
 from jaxalt.study.section import Section, errors_at
 
 
-def _constant_ranges(study: Section, search: Search, planning: Planning) -> dict[str, Any] | None:
+def _constant_ranges(
+    study: Section, search: Search, planning: PlanningValues
+) -> dict[str, Any] | None:
     """The box that the plan's groups may lie in, or None if it is not one of constant stresses."""
     plan = study.table["plan"]
     if search.name == "given":
@@ -29,13 +32,13 @@ def _constant_ranges(study: Section, search: Search, planning: Planning) -> dict
         return None
     levels = {name: v for name, v in levels.items() if any(item != v[0] for item in v)}
     is_numeric = all(isinstance(item, int | float) for v in levels.values() for item in v)
-    if not levels or not is_numeric or {*levels} & {*planning.model._inputs.categories}:
+    if not levels or not is_numeric or {*levels} & {*inputs_of(planning.model).categories}:
         return None
     allowed = study.table.get("constraints", {}).get("stress_range", {})
     return {name: allowed.get(name, (min(v), max(v))) for name, v in levels.items()}
 
 
-def _equivalence(study: Section, search: Search, planning: Planning) -> dict[str, Any] | None:
+def _equivalence(study: Section, search: Search, planning: PlanningValues) -> dict[str, Any] | None:
     """The ranges over which to check the general equivalence theorem, or None for no check."""
     wanted = study.section("checks", optional=True).get("equivalence")
     ranges = _constant_ranges(study, search, planning)
@@ -50,7 +53,7 @@ def _equivalence(study: Section, search: Search, planning: Planning) -> dict[str
     return ranges if is_convex and wanted is not False else None
 
 
-def _sweep(section: Section, search: Search, planning: Planning) -> dict[str, Any]:
+def _sweep(section: Section, search: Search, planning: PlanningValues) -> dict[str, Any]:
     """The values to sweep, by name."""
     axes = dict(section.table)
     check("[sweep]", len(axes), GRID_AXES, "names", "Sweep fewer at once.")
@@ -98,7 +101,7 @@ def _set_points(study: Section) -> dict[str, Any]:
     return options
 
 
-def read_checks(study: Section, search: Search, planning: Planning) -> dict[str, Any]:
+def read_checks(study: Section, search: Search, planning: PlanningValues) -> dict[str, Any]:
     """The keyword arguments of `review`."""
     checks = study.section("checks", optional=True)
     guesses = planning.guesses

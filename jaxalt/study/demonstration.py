@@ -16,6 +16,7 @@ from jaxalt.experiment.plan import Plan, apportion
 from jaxalt.experiment.use import as_use, conditions_of, is_steady
 from jaxalt.life.demonstration_size import demonstration_size
 from jaxalt.life.model import Model, location_scale
+from jaxalt.model.parts.structure import Structure
 from jaxalt.numerics.pytree import to_host
 from jaxalt.study.goal_section import read_use
 from jaxalt.study.model_section import read_model
@@ -76,7 +77,7 @@ class SizedDemonstration(Displayed):
         asked = {key: value for key, value in study.asked.items() if key != "at"}
         return plain(
             {"title": study.title, "time_unit": study.time_unit}
-            | study.model._description()
+            | Structure.of(study.model).description()
             | {"demonstration": asked | {"claim": self.claim}}
             | {"units": self.n, "counts": self.counts}
             | {"groups": plain_groups(study.plan, self.counts), "schedule": self.schedule.rows}

@@ -13,7 +13,7 @@ from jaxalt.life.either_damage import EitherDamage
 from jaxalt.model.base import AbstractModel
 from jaxalt.model.quantities import FailureProbability, MeanLife, Quantile
 from jaxalt.study.limits import GRID_AXES, GRID_POINTS
-from jaxalt.study.model_section import Planning, draws_from
+from jaxalt.study.model_section import PlanningValues, draws_from
 from jaxalt.study.plan_section import read_stresses
 from jaxalt.study.section import Section, errors_at
 
@@ -49,7 +49,7 @@ def _check_grid(section: Section, key: str, usual_points: int) -> None:
         )
 
 
-def _average(goal: Any, section: Section, planning: Planning) -> Goal:
+def _average(goal: Any, section: Section, planning: PlanningValues) -> Goal:
     draws = section["draws"]
     if isinstance(draws, list):
         options = section.given("weights")
@@ -66,7 +66,7 @@ def _average(goal: Any, section: Section, planning: Planning) -> Goal:
         return Average(goal, draws, **options)._prepared(planning.model)
 
 
-def _worst_case(goal: Any, section: Section, planning: Planning) -> Goal:
+def _worst_case(goal: Any, section: Section, planning: PlanningValues) -> Goal:
     _check_grid(section, "box", 3)
     box = section["box"]
     guesses = planning.guesses
@@ -85,7 +85,7 @@ def _worst_case(goal: Any, section: Section, planning: Planning) -> Goal:
 
 
 def read_goal(
-    study: Section, planning: Planning, assumed: AbstractModel | None, units: int | None
+    study: Section, planning: PlanningValues, assumed: AbstractModel | None, units: int | None
 ) -> Goal:
     """The prepared goal. `assumed` is the model to be fitted, if the truth is another."""
     section = study.section("goal")

@@ -9,21 +9,20 @@ import numpy as np
 
 from jaxalt.analysis.fit import fit
 from jaxalt.analysis.fit_result import Fit
-from jaxalt.degradation.model import Degradation
 from jaxalt.design.review.guesses import as_typed, guesses_table
 from jaxalt.design.review.what_if import Guesses
 from jaxalt.display import Table
 from jaxalt.errors import InputError, unknown
 from jaxalt.experiment.conditions import as_conditions
 from jaxalt.experiment.retiming import retimed_data
+from jaxalt.families.family import ESTIMATE
+from jaxalt.families.life import LIFE
 from jaxalt.families.planning_values import planning_values
+from jaxalt.families.table import WITH_OPTIONS, family_of, family_with
 from jaxalt.files.cells.advice import reworded
 from jaxalt.files.cells.size_caps import check
-from jaxalt.files.read import read
-from jaxalt.files.read_measurements import read_measurements
-from jaxalt.life.competing.model import Competing
-from jaxalt.life.model import Model
 from jaxalt.model.base import AbstractModel
+from jaxalt.model.parts.structure import Structure, inputs_of, mode_names
 from jaxalt.model.plans.match import bind_levels
 from jaxalt.numerics.pytree import Array, namespace
 from jaxalt.study.advice import for_a_study
@@ -37,7 +36,7 @@ _GUESSED = {
 }
 
 
-class Planning(NamedTuple):
+class PlanningValues(NamedTuple):
     """The planning values as `theta` and as the user gave them, and any fit that they came from."""
 
     model: AbstractModel  # with the levels of its categories
@@ -55,39 +54,24 @@ class DataFiles:
     time_unit: str  # the study's own, or else that of the first data to give one
 
 
-def _one_mode(section: Section) -> Model:
-    dist = section["dist"]
-    formula = section["formula"]
-    options = section.given("sigma", "levels", "damage", "limited")
-    section.refuse_unread("without modes or degradation")
+def read_model(section: Section) -> AbstractModel:
+    family = family_with(lambda option: option.key in section)
+    given: dict[str, Any] = {}
+    for option in family.options:
+        if option.kind == "modes":
+            modes = section.section(option.key)
+            check(modes.place, len(modes.table), MODES, "modes", "Merge those that are rare.")
+            given[option.name] = {name: read_model(modes.section(name)) for name in modes.table}
+        elif option.is_required or option.key in section:
+            value = section[option.key]
+            given[option.name] = None if option.kind == "estimable" and value == ESTIMATE else value
+    others = " or ".join(other.options[0].key for other in WITH_OPTIONS if other is not LIFE)
+    section.refuse_unread(
+        f"without {others}" if family is LIFE else f"with {family.options[0].key}"
+    )
+    assert family.build is not None
     with errors_at(f"[{section.place}]"):
-        return Model(dist, formula, **options)
-
-
-def _degradation(section: Section) -> Degradation:
-    kind = section["degradation"]
-    formula = section["formula"]
-    options = section.given("falling", "response", "power", "dist", "initial", "levels")
-    options["threshold"] = section["threshold"]
-    if options.get("power") == "estimate":
-        options["power"] = None
-    section.refuse_unread("with degradation")
-    with errors_at(f"[{section.place}]"):
-        return Degradation(kind, formula, **options)
-
-
-def read_model(section: Section) -> Model | Competing | Degradation:
-    if "degradation" in section:
-        return _degradation(section)
-    if "modes" not in section:
-        return _one_mode(section)
-    modes = section.section("modes")
-    check(modes.place, len(modes.table), MODES, "modes", "Merge those that are rare.")
-    each = {name: _one_mode(modes.section(name)) for name in modes.table}
-    options = section.given("column")
-    section.refuse_unread("beside modes, which each have their own")
-    with errors_at(f"[{section.place}]"):
-        return Competing(each, **options)
+        return family.build(**given)
 
 
 def _fit(model: AbstractModel, section: Section, files: DataFiles) -> Fit:
@@ -99,16 +83,15 @@ def _fit(model: AbstractModel, section: Section, files: DataFiles) -> Fit:
     if "profile" in options:
         options["profile"] = files.folder / options["profile"]
     with errors_at(place), reworded(for_a_study):
-        reader: Any = read_measurements if isinstance(model, Degradation) else read
-        data = reader(files.folder / file, **options)
-        files.time_unit = files.time_unit or data.time_unit
+        data = family_of(model).read(files.folder / file, **options)
+        files.time_unit = files.time_unit or data.rows.time_unit
         return fit(model, retimed_data(data, file, "the study", files.time_unit))
 
 
-def _from_theta(model: AbstractModel, section: Section) -> Planning:
+def _from_theta(model: AbstractModel, section: Section) -> PlanningValues:
     given = section["theta"]
-    if model._inputs.unbound:
-        name = model._inputs.unbound[0]
+    if inputs_of(model).unbound:
+        name = inputs_of(model).unbound[0]
         raise InputError(f'planning.theta needs the model\'s levels = {{{name} = ["a", "b"]}}.')
     with errors_at(f"{section.place}.theta"):
         if isinstance(given, dict):
@@ -117,10 +100,10 @@ def _from_theta(model: AbstractModel, section: Section) -> Planning:
                     raise unknown("parameter", name, model.names)
         theta = model.space.vector(given)
     typed = guesses_table(zip(model.names, theta, strict=True))
-    return Planning(model, theta, Guesses.of_theta(model, theta), typed)
+    return PlanningValues(model, theta, Guesses.of_theta(model, theta), typed)
 
 
-def _from_guesses(model: AbstractModel, section: Section, form: str) -> Planning:
+def _from_guesses(model: AbstractModel, section: Section, form: str) -> PlanningValues:
     """Planning values from guessed "failures" or "responses" at given stresses and times."""
     key, meaning = _GUESSED[form]
     rows = section.sections(form)
@@ -152,18 +135,19 @@ def _from_guesses(model: AbstractModel, section: Section, form: str) -> Planning
         where = "".join(f", {stress} = {as_typed(level)}" for stress, level in at.items())
         shares.append((f"{name}: {meaning} time {as_typed(time)}{where}", share))
     typed = guesses_table([*shares, *(others | coefficients | parameters).items()])
-    return Planning(bound, theta, guesses, typed)
+    return PlanningValues(bound, theta, guesses, typed)
 
 
-def _for_each_mode(model: AbstractModel, section: Section, files: DataFiles) -> Planning:
+def _for_each_mode(model: AbstractModel, section: Section, files: DataFiles) -> PlanningValues:
     """Each mode's own guesses, named as in "turn.sigma"."""
-    if not isinstance(model, Competing):
+    modes = Structure.of(model).modes
+    if not modes:
         raise InputError("planning.modes needs a model with modes.")
-    for name in {*section.table} - {*model.modes}:
-        raise unknown("mode in planning.modes", name, model.modes)
-    each = {n: read_planning(own, section.section(n), files) for n, own in model.modes.items()}
+    for name in {*section.table} - {*modes}:
+        raise unknown("mode in planning.modes", name, modes)
+    each = {n: read_planning(own, section.section(n), files) for n, own in modes.items()}
     for planning in each.values():
-        model = model._with_levels(planning.model._inputs.levels)
+        model = Structure.of(model).with_levels(inputs_of(planning.model).levels)
 
     def to_theta(values: Mapping[str, Array]) -> Array:
         thetas = [
@@ -178,12 +162,12 @@ def _for_each_mode(model: AbstractModel, section: Section, files: DataFiles) -> 
         for mode, own in each.items()
         for row in own.typed.rows
     )
-    return Planning(model, to_theta(values), Guesses(values, to_theta), typed)
+    return PlanningValues(model, to_theta(values), Guesses(values, to_theta), typed)
 
 
-def read_planning(model: AbstractModel, section: Section, files: DataFiles) -> Planning:
-    guessed = "responses" if isinstance(model, Degradation) else "failures"
-    has_modes = model._mode_names or "modes" in section
+def read_planning(model: AbstractModel, section: Section, files: DataFiles) -> PlanningValues:
+    guessed = family_of(model).guesses
+    has_modes = mode_names(model) or "modes" in section
     form = section.one_of("theta", "modes" if has_modes else guessed, "data")
     if form == "modes":
         modes = section.section("modes")
@@ -194,13 +178,13 @@ def read_planning(model: AbstractModel, section: Section, files: DataFiles) -> P
         section.refuse_unread("with planning.data")
         fitted = _fit(model, section, files)
         theta = np.asarray(fitted.theta)
-        bound = model._bound_to(fitted.data)
+        bound = Structure.of(model).bound_to(fitted.data)
         given = section["data"]
         file = given if isinstance(given, str) else given["file"]
         typed = Table(
             {}, notes=(f"The planning values are fitted to {file}: {fitted.data.describe()}.",)
         )
-        return Planning(bound, theta, Guesses.of_theta(bound, theta), typed, fitted)
+        return PlanningValues(bound, theta, Guesses.of_theta(bound, theta), typed, fitted)
     planning = (
         _from_theta(model, section) if form == "theta" else _from_guesses(model, section, form)
     )

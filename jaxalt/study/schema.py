@@ -5,6 +5,9 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from jaxalt.errors import InputError, unknown
+from jaxalt.families.family import ESTIMATE
+from jaxalt.families.life import LIFE
+from jaxalt.families.table import WITH_OPTIONS
 from jaxalt.files.cells import size_caps
 from jaxalt.files.cells.options import shown
 from jaxalt.study.limits import LIST_ITEMS, LIST_TABLES, NAMES
@@ -69,19 +72,16 @@ END = _any(NUMBER, Kind("inf", lambda value: value == math.inf))
 SEED = _whole(0, 2**32 - 1)
 SMALL_COUNT = _whole(1, 100)
 
-_ONE_MODE = {
-    **dict.fromkeys(("dist", "formula", "damage"), TEXT),
-    "sigma": _any(NUMBER, TEXT),
+_OPTION_KINDS: dict[str, Any] = {
+    "text": TEXT,
+    "number": NUMBER,
+    "flag": FLAG,
+    "number or text": _any(NUMBER, TEXT),
+    "estimable": _any(NUMBER, Kind(f'"{ESTIMATE}"', lambda value: value == ESTIMATE)),
     "levels": Named(LEVELS),
-    "limited": FLAG,
 }
-_DEGRADATION = {
-    **dict.fromkeys(("degradation", "response"), TEXT),
-    **dict.fromkeys(("threshold", "initial"), NUMBER),
-    "falling": FLAG,
-    "power": _any(NUMBER, Kind('"estimate"', lambda value: value == "estimate")),
-}
-_MODEL = {**_ONE_MODE, **_DEGRADATION, "modes": Named(_ONE_MODE), "column": TEXT}
+_OPTION_KINDS["modes"] = Named({option.key: _OPTION_KINDS[option.kind] for option in LIFE.options})
+_MODEL = {o.key: _OPTION_KINDS[o.kind] for family in WITH_OPTIONS for o in family.options}
 _GUESSES = {
     "theta": Either(NUMBERS, Named(NUMBER)),
     "failures": Several({"probability": NUMBER, "time": NUMBER, "at": Named(_any(NUMBER, TEXT))}),

@@ -10,6 +10,7 @@ import pytest
 import jaxalt as ja
 from jaxalt.analysis.data_checks import check_data
 from jaxalt.cli.reading import add_reading_arguments, read_data
+from jaxalt.model.parts.structure import inputs_of
 
 TIMES = [120, 340, 415, 560, 610, 777, 905, 1010]
 STATUS = [1, 0, 1, 1, 0, 1, 1, 0]
@@ -21,7 +22,7 @@ def said(source, formula="1", **options):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         try:
-            check_data(ja.Model("weibull", formula)._inputs, ja.read(source, **options))
+            check_data(inputs_of(ja.Model("weibull", formula)), ja.read(source, **options))
         except ja.InputError as error:
             return str(error)
     return " ".join(str(warning.message) for warning in caught)
@@ -77,7 +78,7 @@ def test_advice_leads_to_the_right_reading(saved, table, units, failures):
     remedy = re.search(r"\((--[^()]*)\)(?: and codes=.*? \((--[^()]*)\))?", said(path))
     data = read_with(path, " ".join(remedy.groups("")))
     assert (data.units, data.failures) == (units, failures)
-    check_data(ja.Model("weibull")._inputs, data)
+    check_data(inputs_of(ja.Model("weibull")), data)
 
 
 @pytest.mark.parametrize(

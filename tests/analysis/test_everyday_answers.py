@@ -8,6 +8,7 @@ from scipy import integrate, optimize, stats
 import jaxalt as ja
 from jaxalt.analysis.fixed import fixed_values
 from jaxalt.analysis.use_units import warn_of_units
+from jaxalt.model.parts.structure import inputs_of
 from jaxalt.numerics.pytree import replace
 
 USE = {"temp_c": 130}
@@ -184,7 +185,7 @@ def test_kelvin_in_use_after_a_test_in_celsius(fit):
     ],
 )
 def test_only_another_unit_is_warned_of(name, tested, wrong, right):
-    inputs = ja.Model("weibull", f"log({name})")._inputs
+    inputs = inputs_of(ja.Model("weibull", f"log({name})"))
     warn_of_units(inputs, {name: np.array(tested)}, {name: np.array(right)})
     with pytest.warns(ja.JaxaltWarning, match="unit of the test"):
         warn_of_units(inputs, {name: np.array(tested)}, {name: np.array(wrong)})

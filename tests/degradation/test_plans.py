@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import jaxalt as ja
+from jaxalt.model.parts.planning import Planning
 from jaxalt.model.repeats import DrawnUnits
 from tests.degradation import samples
 from tests.degradation.samples import ENERGY, INTERCEPT, THRESHOLD, TIMES, USE
@@ -97,7 +98,7 @@ def test_simulation_agrees_with_the_variance(kind):
 def test_a_simulated_test_has_the_likelihood_of_its_readings(kind):
     model = samples.model(kind, threshold=-THRESHOLD, falling=True)
     theta = np.array(theta_of(kind))
-    simulator = model._simulator(theta, two_levels(), (4, 5), model)
+    simulator = Planning.of(model).simulator(theta, two_levels(), (4, 5), model)
 
     @jax.jit
     def rises(key):

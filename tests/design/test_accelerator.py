@@ -13,7 +13,7 @@ from jaxalt.life.fitting import many_rows as large, maximise
 from jaxalt.numerics import batching
 from jaxalt.numerics.logspace import log_running_totals
 from jaxalt.numerics.solvers.global_search import low_discrepancy_points, search
-from jaxalt.numerics.solvers.search_round import Effort
+from jaxalt.numerics.solvers.search_state import Effort
 from tests.problems import (
     B10,
     DIODE,

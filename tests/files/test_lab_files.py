@@ -10,6 +10,7 @@ import pytest
 import jaxalt as ja
 from jaxalt.analysis.data_checks import check_data
 from jaxalt.cli import main
+from jaxalt.model.parts.structure import inputs_of
 from tests.reference import cases
 
 # What the engineer knows and the file does not say.
@@ -74,4 +75,4 @@ def test_no_clean_set_raises_a_warning(shared):
         profile = shared / "data" / case["profile"] if case.get("profile") else None
         data = ja.read(shared / "data" / case["file"], profile=profile)
         for formula in (case["formula"], "1"):
-            check_data(ja.Model("weibull", formula)._inputs, data)
+            check_data(inputs_of(ja.Model("weibull", formula)), data)

@@ -7,6 +7,7 @@ import pytest
 import jaxalt as ja
 from jaxalt.formulas.formula import Formula
 from jaxalt.life.fitting.likelihood import LifeLikelihood
+from jaxalt.model.parts.planning import Planning
 from jaxalt.numerics.solvers import newton
 from tests import independent
 from tests.problems import B10, POWER, POWER_THETA, ramp
@@ -101,7 +102,9 @@ def test_a_refit_has_the_plain_likelihoods_gradient_and_hessian():
         plain = LifeLikelihood(quick.core, None, quick.samples)
         return [newton.expand(each, 1.01 * theta) for each in (quick, plain)]
 
-    for found, wanted in zip(*both(model._simulator(theta, plan, (20, 20), model)), strict=True):
+    for found, wanted in zip(
+        *both(Planning.of(model).simulator(theta, plan, (20, 20), model)), strict=True
+    ):
         np.testing.assert_allclose(found, wanted, rtol=1e-9)
 
 

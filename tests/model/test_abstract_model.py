@@ -208,7 +208,7 @@ def test_what_a_model_lacks_is_named(manual):
         (lambda: ja.information(Shots(), [0.2], ja.Plan(ja.Group({}))), "`expect`"),
         (lambda: fit.quantile(0.1), "`log_reliability`"),
         (fit.residuals, "life models"),
-        (lambda: ja.write_report(fit, "unwritten.html"), "not a life model"),
+        (lambda: ja.plot.probability(fit), "not a life model"),
         (lambda: ja.information(manual, THETA, stepped), "takes_varying_stress"),
         (lambda: ja.expected_failures(manual, THETA, plan, n=10), "life models"),
         (lambda: ja.information(manual, THETA, plan.after(fit, n=5)), "does not apply"),

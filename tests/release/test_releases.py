@@ -14,6 +14,8 @@ import numpy as np
 import pytest
 
 import jaxalt as ja
+from jaxalt import cli
+from jaxalt.cli.model import read_model
 from jaxalt.study import schema
 from tests import manual, test_docs, test_docstrings
 from tests.release import calls
@@ -107,6 +109,15 @@ def test_documented_attributes_remain(kind, attributes):
             assert_binds(attribute, signature)
 
 
+# Their defaults are filled in when the model is built.
+OF_THE_MODEL = ("--formula", "--damage", "--limited")
+
+
+def test_the_default_model_is_the_same():
+    model = read_model(cli._parse(["fit", "data.csv"]))
+    assert model == ja.Model("weibull", "1", damage="exposure", limited=False)
+
+
 @pytest.mark.parametrize(("command", "flags"), list(entries("flags.json")))
 def test_command_takes_the_same_flags(command, flags):
     found = calls.flags(command)
@@ -114,8 +125,9 @@ def test_command_takes_the_same_flags(command, flags):
         now = found.pop(flag)
         assert not now["choices"] or {*old["choices"]} <= {*now["choices"]}, flag
         assert now["required"] <= old["required"], flag
-        for key in ("values", "repeats", "type", "default"):
+        for key in ("values", "repeats", "type"):
             assert now[key] == old[key], flag
+        assert now["default"] == old["default"] or flag in OF_THE_MODEL, flag
     assert not [flag for flag, added in found.items() if added["required"]]
 
 

@@ -10,6 +10,7 @@ from jaxalt.arguments import whole
 from jaxalt.errors import EstimationError, InputError, warn
 from jaxalt.model.base import AbstractModel
 from jaxalt.model.coordinates import Coordinates
+from jaxalt.model.parts.fitting import Fitting
 from jaxalt.model.quantities import Quantity
 from jaxalt.model.repeats import Repeats, refit
 from jaxalt.numerics import batching
@@ -45,7 +46,7 @@ def replicates(fit: Fitted, reps: int, seed: int) -> Replicates:
 
 
 def _replicate(fit: Fitted, reps: int, seed: int) -> Replicates:
-    repeats, draws, size = fit.model._resampling(fit.theta, fit._observed, seed)
+    repeats, draws, size = Fitting.of(fit.model).resampling(fit.theta, fit._observed, seed)
     block = batching.block_size(32 * size)
     with progress(reps, "refits") as advance:
         shared = (repeats, fit._coordinates)

@@ -18,6 +18,8 @@ from jaxalt.errors import AccuracyError
 from jaxalt.experiment.conditions import varying
 from jaxalt.experiment.use import conditions_of, is_steady
 from jaxalt.model.base import AbstractModel
+from jaxalt.model.parts.life import Life
+from jaxalt.model.parts.structure import mode_of
 from jaxalt.model.quantities import Quantile, StandardisedTime
 from jaxalt.numerics.compiling.kernel import kernel
 from jaxalt.numerics.pytree import Array, constant, is_concrete, replace, to_host
@@ -65,7 +67,7 @@ def _excess(log_time: Array, band: _Band) -> Array:
     quantile = band.quantile
     share = StandardisedTime(1.0, quantile.at, mode=quantile.mode)
     z, se = delta_method(band.model, replace(share, t=jnp.exp(log_time)), band.theta, band.cov)
-    law = band.model._mode(quantile.mode)._standard_law
+    law = Life.of(mode_of(band.model, quantile.mode)).standard_law
     return jnp.where(jnp.isinf(z), z, z + band.multiple * se - law.quantile(quantile.p))
 
 

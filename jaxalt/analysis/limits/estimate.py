@@ -7,6 +7,8 @@ from jaxalt.analysis.limits.exact import exact_values
 from jaxalt.analysis.limits.wald import delta_method
 from jaxalt.errors import AccuracyError, EstimationError
 from jaxalt.experiment.use import is_steady
+from jaxalt.model.parts.life import Life
+from jaxalt.model.parts.structure import Structure, inputs_of
 from jaxalt.model.quantities import LogRatio, MeanLife, Quantile, Quantity, value_of
 from jaxalt.numerics.pytree import Array, is_concrete, to_host
 
@@ -31,8 +33,8 @@ def value_and_error(fit: Fitted, quantity: Quantity) -> tuple[Array, Array]:
             _refuse_unreached(fit, part, is_in_ratio=part is not quantity)
     if isinstance(quantity, MeanLife) and np.any(value == np.inf):
         raise EstimationError(
-            f"The fitted {fit.model!r} has so heavy a tail that its mean is infinite. "
-            "Ask for a quantile instead."
+            f"The fitted {fit.model!r} has so heavy a tail, or spares so many units, that its "
+            "mean is infinite. Ask for a quantile instead."
         )
     if hasattr(quantity, "at") and not is_steady(quantity.at):
         raise AccuracyError(
@@ -40,7 +42,7 @@ def value_and_error(fit: Fitted, quantity: Quantity) -> tuple[Array, Array]:
             "formula's domain, or the exposure never gets that far, or a curve has undeclared "
             "breaks or too many cycles. Give a repeating stress as ja.Cycle(stress, period)."
         )
-    if hasattr(quantity, "at") and fit.model._inputs.reads_age:
+    if hasattr(quantity, "at") and inputs_of(fit.model).reads_age:
         raise AccuracyError(
             f"Life in use under {fit.model!r} could not be computed. Either the hazard is "
             "undefined or too rough there, or it falls so fast that too few units ever fail."
@@ -49,17 +51,17 @@ def value_and_error(fit: Fitted, quantity: Quantity) -> tuple[Array, Array]:
 
 
 def _refuse_unreached(fit: Fitted, quantile: Quantile, is_in_ratio: bool) -> None:
-    model, theta = fit.model._of_mode(fit.theta, quantile.mode)
-    share = float(model._share_failing(theta))
+    model, theta = Structure.of(fit.model).of_mode(fit.theta, quantile.mode)
+    share = float(np.min(Life.of(model).share_failing(theta, quantile.at)))
     if np.max(quantile.p) >= share:
         raise EstimationError(
             f"Only {100 * share:.3g}% of the units can fail under the fitted {model!r}, so there "
             f"is no time by which {100 * np.max(quantile.p):g}% have. Ask for a smaller p."
         )
-    if model._life_is_logged and np.any(value_of(fit.model, quantile, fit.theta) == -np.inf):
+    if Life.of(model).is_logged and np.any(value_of(fit.model, quantile, fit.theta) == -np.inf):
         raise EstimationError(
             f"Under the fitted {model!r}, more than {100 * np.min(quantile.p):g}% of the units are "
             "past the threshold at time 0, so that quantile does not exist. Ask for a larger p."
         )
-    if is_in_ratio and not model._life_is_logged:
+    if is_in_ratio and not Life.of(model).is_logged:
         raise EstimationError("The fitted life is not above 0 there, so it gives no ratio.")

@@ -10,6 +10,7 @@ from jaxalt.analysis.use_units import levels_on_test
 from jaxalt.experiment.use import conditions_of, is_steady
 from jaxalt.model.base import AbstractModel
 from jaxalt.model.matching.stresses import key_of
+from jaxalt.model.parts.structure import inputs_of
 from jaxalt.model.quantities import (
     FailureProbability,
     LogHazardSince,
@@ -31,7 +32,7 @@ _DIRECTIONS = 500
 def exact_values(fit: Fitted, quantity: Quantity, value: Array) -> Array:
     """What `value` is exactly, where no unit can have failed or every one has; elsewhere NaN."""
     if not isinstance(quantity, OfLife):
-        return np.full_like(value, np.nan)
+        return np.where(np.isinf(value), value, np.nan)
     if isinstance(quantity, FailureProbability | LogHazardSince):
         share = StandardisedTime(quantity.t, quantity.at, mode=quantity.mode)
         is_immortal = _runs_to(fit, share, -np.inf)
@@ -78,7 +79,7 @@ def _runs_to(fit: Fitted, quantity: OfLife, infinity: float) -> Array:
 
 def _middle_of_test(fit: Fitted, quantity: OfLife) -> dict[str, float]:
     """A tested level of each stress that is a number, under its name in `quantity.at`."""
-    inputs = fit.model._inputs
+    inputs = inputs_of(fit.model)
     found = {}
     for name in inputs.variables:
         key = key_of(name, conditions_of(quantity.at))

@@ -22,6 +22,8 @@ from jaxalt.experiment.use import At, Cycle, conditions_of
 from jaxalt.formulas.headers import find
 from jaxalt.model.matching.inputs import Inputs
 from jaxalt.model.matching.stresses import key_of
+from jaxalt.model.parts.life import Life
+from jaxalt.model.parts.structure import inputs_of
 from jaxalt.model.quantities import Quantile, as_quantity, as_time
 from jaxalt.numerics.pytree import is_concrete
 
@@ -78,7 +80,7 @@ def stress_limits(
         estimate = search.estimate()
         for row, level in enumerate((estimate, *search.limits(estimate, request))):
             levels[(row, *index)] = level
-    warn_of_use(fit.model._inputs, fit.data, at)
+    warn_of_use(inputs_of(fit.model), fit.data, at)
     return request.limits(*levels)
 
 
@@ -94,7 +96,7 @@ class _Search:
     @property
     def target(self) -> float:
         """The life, on the scale of a `Quantile`."""
-        return math.log(self.life) if self.fit.model._life_is_logged else self.life
+        return math.log(self.life) if Life.of(self.fit.model).is_logged else self.life
 
     def quantile(self, level: float) -> Quantile:
         at = conditions_of(self.others) | {self.name: level}

@@ -17,6 +17,7 @@ import numpy as np
 from jaxalt.errors import EstimationError
 from jaxalt.model.base import AbstractModel
 from jaxalt.model.coordinates import Coordinates, Estimate, maximise_from
+from jaxalt.model.parts.fitting import Fitting
 from jaxalt.model.quantities import Quantity
 from jaxalt.numerics.compiling.kernel import kernel
 from jaxalt.numerics.pytree import Array, to_host
@@ -44,7 +45,7 @@ def _penalised_fit(
     penalty: Array,
 ) -> tuple[Array, Array, Estimate]:
     """g, the log-likelihood without the penalty, and the maximum, for `penalty` = (target, k)."""
-    loglik = model._likelihood(observed).prepared()
+    loglik = Fitting.of(model).likelihood(observed).prepared()
     target, weight = penalty
 
     def gap(theta: Array) -> Array:

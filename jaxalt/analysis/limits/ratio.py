@@ -3,6 +3,8 @@
 import dataclasses
 import functools
 import math
+from collections.abc import Callable
+from typing import Protocol, runtime_checkable
 
 import jax.numpy as jnp
 import numpy as np
@@ -13,9 +15,11 @@ from jaxalt.analysis.limits.exact import values_at
 from jaxalt.analysis.limits.profile import Profile
 from jaxalt.analysis.limits.wald import Request
 from jaxalt.errors import AccuracyError, InputError
-from jaxalt.experiment.use import is_steady
+from jaxalt.experiment.use import At, is_steady
 from jaxalt.model.base import AbstractModel
 from jaxalt.model.laws.law import standard_quantile
+from jaxalt.model.parts.life import Life
+from jaxalt.model.parts.structure import Structure, mode_of
 from jaxalt.model.quantities import (
     MeanLife,
     OfLife,
@@ -121,7 +125,7 @@ def _limit_by_quantiles(fit: Fitted, share: StandardisedTime, z: float) -> float
     if excess(_LARGEST_LOG_ODDS) < 0:
         return math.inf
     log_odds = brentq(excess, -_LARGEST_LOG_ODDS, _LARGEST_LOG_ODDS, xtol=1e-5)
-    law = fit.model._mode(share.mode)._standard_law
+    law = Life.of(mode_of(fit.model, share.mode)).standard_law
     return float(standard_quantile(law, expit(log_odds), expit(-log_odds)))
 
 
@@ -178,29 +182,38 @@ class _OfMode(Quantity):
     mode: str | None = static()
 
     def value(self, model: AbstractModel, theta: Array) -> Array:
-        return self.quantity.value(*model._of_mode(theta, self.mode))
+        return self.quantity.value(*Structure.of(model).of_mode(theta, self.mode))
 
 
 @pytree
 class _LogShareFailing(Quantity):
+    at: At
+
     def value(self, model: AbstractModel, theta: Array) -> Array:
-        return jnp.log(model._share_failing(theta))
+        return jnp.log(Life.of(model).share_failing(theta, self.at))
 
 
 def _may_never_come(fit: Fitted, profile: Profile, z: float) -> bool:
     """Whether the likelihood region holds a theta under which so many units never fail."""
     quantile = profile.quantity
     assert isinstance(quantile, Quantile)
-    if not fit.model._mode(quantile.mode)._is_limited:
+    if not Life.of(mode_of(fit.model, quantile.mode)).may_be_limited:
         return False
-    share = _OfMode(_LogShareFailing(), quantile.mode)
+    share = _OfMode(_LogShareFailing(quantile.at), quantile.mode)
     own = _profile_of(fit, share, 0, *value_and_error(fit, share))
     return _likelihood_ratio_limit(fit, own, -z) <= math.log(quantile.p)
 
 
+@runtime_checkable
+class _MayHaveNoMean(Protocol):
+    def heavy_tail(self, at: At) -> tuple[Quantity, Callable[[float], bool]] | None:
+        """If the mean can be infinite: a quantity that it grows with, and a test of its value."""
+
+
 def _mean_may_be_infinite(fit: Fitted, mean: MeanLife, z: float) -> bool:
     """Whether the likelihood region reaches a tail so heavy that there is no mean."""
-    tail = fit.model._mode(mean.mode)._heavy_tail(mean.at)
+    life = Life.of(mode_of(fit.model, mean.mode))
+    tail = life.heavy_tail(mean.at) if isinstance(life, _MayHaveNoMean) else None
     if tail is None:
         return False
     own, has_no_mean = tail

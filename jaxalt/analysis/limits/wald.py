@@ -12,6 +12,7 @@ import numpy as np
 from jaxalt.arguments import probability
 from jaxalt.display import Displayed, Table, plain
 from jaxalt.errors import unknown
+from jaxalt.model.base import AbstractModel
 from jaxalt.model.quantities import Quantity
 from jaxalt.numerics.compiling.kernel import kernel
 from jaxalt.numerics.pytree import Array, host_only, namespace, pytree, static
@@ -122,7 +123,9 @@ def exponential(limits: Limits) -> Limits:
 
 
 @kernel()
-def delta_method(model: Any, quantity: Quantity, theta: Array, cov: Array) -> tuple[Array, Array]:
+def delta_method(
+    model: AbstractModel, quantity: Quantity, theta: Array, cov: Array
+) -> tuple[Array, Array]:
     """A quantity's value and its standard error, sqrt(gᵀ·cov·g) for its gradient g."""
 
     def value_twice(theta: Array) -> tuple[Array, Array]:

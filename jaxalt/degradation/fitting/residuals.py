@@ -34,6 +34,15 @@ def _fitted(core: DegradationCore, vector: Array, readings: Readings) -> tuple[A
     return typical, left / theta["sigma"]
 
 
+def residual_meaning(core: DegradationCore) -> str:
+    subject = "the reading"
+    if core.kind.is_process:
+        subject = "the change since the reading before"
+    elif isinstance(core.kind, Repeated):
+        subject = "the reading, about the unit's own likeliest path,"
+    return f"The residual is of {subject} in units of its scatter."
+
+
 def residual_table(
     core: DegradationCore, theta: Array, data: Measurements, readings: Readings
 ) -> Table:
@@ -48,11 +57,5 @@ def residual_table(
         "fitted": core.unscaled(typical),
         "residual": residual,
     }
-    of = (
-        "the reading, about the unit's own likeliest path,"
-        if "sd_rate" in core.kind.names
-        else "the reading"
-    )
-    of = "the change since the reading before" if core.kind.is_process else of
-    note = f"fitted is the typical path. The residual is of {of} in units of its scatter."
+    note = f"fitted is the typical path. {residual_meaning(core)}"
     return Table({k: np.asarray(v)[counted] for k, v in columns.items()}, "Residuals", (note,))

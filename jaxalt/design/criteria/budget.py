@@ -12,6 +12,7 @@ from jaxalt.design.criteria.wrapped import Wrapped, layers
 from jaxalt.errors import InputError
 from jaxalt.experiment.plan import Plan, last_moment, reading_times
 from jaxalt.model.base import AbstractModel
+from jaxalt.model.parts.planning import Planning
 from jaxalt.model.plans.match import match
 from jaxalt.model.plans.timing import at_expected_times
 from jaxalt.model.resolution import ADAPTIVE
@@ -104,7 +105,7 @@ class WithinBudget(Wrapped):
 def _mean_readings(model: AbstractModel, plan: Plan) -> Array:
     if any(group.measure is None for group in plan.groups):
         raise InputError("per_measurement is for a degradation test, whose groups have `measure`.")
-    if model._measures_once:
+    if Planning.of(model).measures_once:
         return 1.0
     return plan.shares @ np.array([len(reading_times(group)) for group in plan.groups])
 

@@ -5,18 +5,23 @@ from typing import Any
 
 import jax.numpy as jnp
 
+from jaxalt.design.criteria.conditioning import status_of
+from jaxalt.design.criteria.forms import Form, HessianForm, hessian_form
 from jaxalt.design.criteria.goals import Goal, Verdict, as_goal
-from jaxalt.design.criteria.information import Form, plan_loglik, status_of, with_form
+from jaxalt.design.criteria.information import expect_at, plan_loglik
+from jaxalt.design.criteria.score_form import with_form
 from jaxalt.design.criteria.two_truths import Judge, warn_of_two_truths
-from jaxalt.errors import AccuracyError, EstimationError, InputError
+from jaxalt.errors import AccuracyError, EstimationError, InputError, unknown
 from jaxalt.experiment.plan import Plan, earlier_information
 from jaxalt.experiment.retiming import check_one_unit
-from jaxalt.model.base import AbstractModel
+from jaxalt.model.base import AbstractModel, writes
 from jaxalt.model.plans.match import check_plan, match
 from jaxalt.model.resolution import ACCURACY, FINEST, first_accurate
 from jaxalt.numerics.compiling.kernel import kernel
-from jaxalt.numerics.pytree import Array, is_concrete, pytree
+from jaxalt.numerics.pytree import Array, constant, is_concrete, pytree
 from jaxalt.numerics.status import Status, nan_unless
+
+_FORMS = ("hessian", "scores")
 
 
 @pytree
@@ -53,29 +58,44 @@ def _assess(
     return worst_value(goal._judge(model, theta, plan, resolution))
 
 
-@kernel("resolution")
-def _information(model: AbstractModel, theta: Array, plan: Plan, resolution: int) -> Assessment:
+@kernel("resolution", "form")
+def _information(
+    model: AbstractModel, theta: Array, plan: Plan, resolution: int, form: str
+) -> Assessment:
     earlier = earlier_information(model, plan)
 
-    def matrix_and_error(form: Form) -> tuple[Array, Array]:
-        basis, _ = form.whitening(ridge=1e-6, earlier=earlier)
-        return form.matrix() if earlier is None else form.matrix() + earlier, form.error(basis)
+    def matrix_and_error(quick: Form) -> tuple[Array, Array]:
+        basis, _ = quick.whitening(ridge=1e-6, earlier=earlier)
+        matrix = quick.matrix()
+        if form == "hessian" and not isinstance(quick, HessianForm):
+            matrix = _with_value_of_hessian(matrix, hessian(resolution), basis)
+        return matrix if earlier is None else matrix + earlier, quick.error(basis)
 
+    hessian = functools.partial(hessian_form, constant(model), constant(theta), constant(plan))
     matrix, error = with_form(model, theta, plan, resolution, matrix_and_error)
     valid = plan._is_valid() & model.space._contains(theta) & jnp.all(jnp.isfinite(matrix))
-    status = status_of(valid, singular=False, error=error)
+    status = status_of(valid, False, error, model.tolerance)
     return Assessment(nan_unless(status == Status.OK, (matrix + matrix.T) / 2), status, error)
+
+
+def _with_value_of_hessian(scores: Array, form: HessianForm, basis: Array) -> Array:
+    """Minus the Hessian, unless its second derivatives have overflowed or lost their digits.
+
+    Its own derivatives are taken through the score form, which needs one order fewer.
+    """
+    is_sound = form.rounding(basis) <= ACCURACY  # false for NaN
+    return jnp.where(is_sound, form.information, constant(scores)) + (scores - constant(scores))
 
 
 @kernel("resolution")
 def _expected_loglik(
     model: AbstractModel, theta: Array, truth: Array, plan: Plan, resolution: int
 ) -> Assessment:
-    value, error = plan_loglik(model, theta, truth, plan, resolution)
+    value, error = plan_loglik(model, theta, truth, plan, expect_at(model, resolution))
     if (earlier := earlier_information(model, plan)) is not None:
         value -= (theta - truth) @ earlier @ (theta - truth) / 2
     valid = plan._is_valid() & model.space._contains(theta) & model.space._contains(truth)
-    status = status_of(valid & ~jnp.isnan(value), singular=False, error=error)
+    status = status_of(valid & ~jnp.isnan(value), False, error, model.tolerance)
     return Assessment(nan_unless(status == Status.OK, value), status, error)
 
 
@@ -91,9 +111,15 @@ def raise_for_status(model: AbstractModel, plan: Plan, status: Array, error: Arr
         )
     if status == Status.INACCURATE:
         size = f"about {float(error):.1g}" if is_concrete(error) else "too large"
+        if not writes(model, "expect"):
+            raise AccuracyError(
+                f"The information of {model!r} comes from draws, and its relative standard error "
+                f"is {size}, where its `tolerance` is {model.tolerance:g}. Raise that, write "
+                f"`expect`, or pass resolution={FINEST}."
+            )
         raise AccuracyError(
-            f"The quadrature's relative error is {size}, and {ACCURACY:g} is required. Give a "
-            "curve its `breaks` (jumps, kinks, every few cycles), give the test a finite `end`, "
+            f"The quadrature's relative error is {size}, and {model.tolerance:g} is required. Give "
+            "a curve its `breaks` (jumps, kinks, every few cycles), give the test a finite `end`, "
             f"use fewer inspections, or pass resolution={FINEST}."
         )
     if status == Status.INVALID:
@@ -147,9 +173,17 @@ def expected_loglik(
 
 
 def information(
-    model: AbstractModel, theta: Any, plan: Plan, *, resolution: int | None = None
+    model: AbstractModel,
+    theta: Any,
+    plan: Plan,
+    *,
+    resolution: int | None = None,
+    form: str = "hessian",
 ) -> Array:
-    """The expected Fisher information for one unit, -E[∂² loglik / ∂theta²].
+    """The expected Fisher information for one unit: minus `jax.hessian` of `ja.expected_loglik`.
+
+    `form="scores"` gives the same matrix as variances and searches find it, which for a life model
+    is E[score·scoreᵀ]. That compiles sooner.
 
     The quadrature is refined until its error is under 1e-6, or `ja.AccuracyError` is raised.
     Under `jit` or `vmap` it stays at `resolution` (1 to 4), and gives NaN if that falls short.
@@ -159,10 +193,13 @@ def information(
     Array([[1. , 0.5],
            [0.5, 0.5]], dtype=float64)
     """
+    if form not in _FORMS:
+        raise unknown("form", form, _FORMS)
     model = match(model, plan)
     theta = model.space.vector(theta)
     check_plan(model, plan)
-    result = first_accurate(functools.partial(_information, model, theta, plan), resolution)
+    compute = functools.partial(_information, model, theta, plan, form=form)
+    result = first_accurate(compute, resolution)
     raise_for_status(model, plan, result.status, result.error)
     warn_of_two_truths(model, theta, plan)
     return result.value

@@ -1,6 +1,6 @@
 """How many failures a plan can expect, and where."""
 
-from typing import Any
+from typing import Any, Protocol, runtime_checkable
 
 import jax.numpy as jnp
 import numpy as np
@@ -14,6 +14,9 @@ from jaxalt.exposure.segments import Pieces
 from jaxalt.model.base import AbstractModel
 from jaxalt.model.laws.built_in import SMALLEST_EXTREME
 from jaxalt.model.outcomes import Outcomes
+from jaxalt.model.parts.life import Life
+from jaxalt.model.parts.planning import Planning
+from jaxalt.model.parts.structure import inputs_of
 from jaxalt.model.plans.match import check_plan, match
 from jaxalt.model.plans.timing import (
     as_timed,
@@ -26,19 +29,24 @@ from jaxalt.numerics.compiling.kernel import kernel
 from jaxalt.numerics.pytree import Array, replace, to_host
 
 
+@runtime_checkable
+class _CountsFailures(Protocol):
+    def failures_by_piece(
+        self, theta: Array, group: Group, resolution: int
+    ) -> tuple[Pieces, Array]: ...
+
+
 def failures_by_piece(
     model: AbstractModel, theta: Array, group: Group, resolution: int
 ) -> tuple[Pieces, Array]:
     """The chance that a unit fails in each piece of its test; NaN if that is not resolved."""
+    planning = Planning.of(model)
+    if not isinstance(planning, _CountsFailures):
+        raise InputError(f"Failures on test are counted for life models, and {model!r} is not one.")
     parts = split_at_removals(replace(with_expected_times(model, theta, group), share=1.0))
     chances: Array = 0.0
     for part in parts:
-        found = model._failures_by_piece(theta, part, resolution)
-        if found is None:
-            raise InputError(
-                f"Failures on test are counted for life models, and {model!r} is not one."
-            )
-        pieces, own = found
+        pieces, own = planning.failures_by_piece(theta, part, resolution)
         chances = own if len(parts) == 1 else chances + part.share * own
     return pieces, chances
 
@@ -48,8 +56,8 @@ def time_on_test(model: AbstractModel, theta: Array, plan: Plan, resolution: int
     plan = as_timed(model, theta, plan)
     total = jnp.asarray(0.0)
     for share, group in zip(plan.shares, plan.groups, strict=True):
-        rule = model._outcome_rule(theta, group, resolution)
-        if model._measures_once:
+        rule = Planning.of(model).outcome_rule(theta, group, resolution)
+        if Planning.of(model).measures_once:
             total += share * jnp.mean(jnp.asarray(group.measure))
         elif rule is None:
             total += share * last_moment(group)
@@ -66,9 +74,9 @@ def _mean_time(model: AbstractModel, theta: Array, group: Group, outcomes: Outco
     is_cut_short = (last_moment(group) == jnp.inf) & (left_out > 1e-8 * mean)
     mean_life: Array = jnp.nan
     # Under a varying stress the mean is slow to compile, and a Weibull tail has no need of it.
-    is_light = bool(varying(group.stress)) and model._standard_law is SMALLEST_EXTREME
-    if group.inspect is None and not is_light and not model._inputs.reads_age:
-        log_mean = model._lifetime(theta, group.stress).log_mean()
+    is_light = bool(varying(group.stress)) and Life.of(model).standard_law is SMALLEST_EXTREME
+    if group.inspect is None and not is_light and not inputs_of(model).reads_age:
+        log_mean = Life.of(model).at(theta, group.stress).log_mean()
         mean_life = as_time(model, jnp.where(is_cut_short, log_mean, 0.0))
     return jnp.where(is_cut_short, mean_life, mean)
 

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxalt.arguments import floats, interval, whole
-from jaxalt.design.criteria.information import Information
+from jaxalt.design.criteria.conditioning import Information
 from jaxalt.design.grid import check_combinations, combinations
 from jaxalt.errors import InputError
 from jaxalt.experiment.plan import Plan, with_units

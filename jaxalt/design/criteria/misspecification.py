@@ -6,22 +6,27 @@ and B the covariance of the score within groups (White, 1982).
 """
 
 import functools
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
 from jaxalt.arguments import positive
+from jaxalt.design.criteria.conditioning import RIDGE, status_of
 from jaxalt.design.criteria.evaluate import raise_for_status
 from jaxalt.design.criteria.goals import Goal, Verdict
-from jaxalt.design.criteria.information import RIDGE, ScoredGroup, ScoreForm, rules_of, status_of
+from jaxalt.design.criteria.score_form import ScoredGroup, ScoreForm, rules_of
 from jaxalt.display import Displayed, Table, plain
 from jaxalt.errors import EstimationError, InputError
 from jaxalt.experiment.plan import Plan
 from jaxalt.model.base import AbstractModel
 from jaxalt.model.coordinates import Coordinates, maximise_from
 from jaxalt.model.outcomes import OutcomeRule, Outcomes, rotated, scores_of
+from jaxalt.model.parts.fitting import Fitting
+from jaxalt.model.parts.life import Life
+from jaxalt.model.parts.structure import Structure, inputs_of
 from jaxalt.model.plans.match import check_plan, match
 from jaxalt.model.plans.timing import as_timed
 from jaxalt.model.quantities import Function, Quantity
@@ -80,10 +85,27 @@ class _Truth(NamedTuple):
         return ScoreForm([ScoredGroup(*parts) for parts in zip(*self, scores, strict=True)])
 
 
+# At a theta, the true mean of a power of the fitted model's log exposure.
+MeanLogExposure = Callable[[Array, int], Array]
+
+
+@runtime_checkable
+class _Guesses(Protocol):
+    def first_guess(self, mean_log_exposure: MeanLogExposure) -> Array: ...
+
+
+def first_guess(model: AbstractModel, mean_log_exposure: MeanLogExposure) -> Array:
+    """On the solver's scale, a theta from which to seek the best fit to another truth."""
+    fitting = Fitting.of(model)
+    if isinstance(fitting, _Guesses):
+        return fitting.first_guess(mean_log_exposure)
+    return model.space._solver_scale.forward(model.space.start)
+
+
 def _starting_coordinates(truth: _Truth, model: AbstractModel) -> Coordinates:
     """A first guess at theta*, with a basis in which the information is near the identity."""
-    origin = model._first_guess(
-        lambda theta, power: truth.mean(model, theta, lambda _, log_w: log_w**power)
+    origin = first_guess(
+        model, lambda theta, power: truth.mean(model, theta, lambda _, log_w: log_w**power)
     )
     theta = model.space._from_solver(origin)
     basis, _ = truth.scored_by(model, theta).whitening(RIDGE)
@@ -202,7 +224,7 @@ def shared_quantity(goal: Any, model: AbstractModel, assumed: AbstractModel) -> 
         )
     goal._check(model, assumed)
     goal._check(assumed, model)
-    if model._life_is_logged != assumed._life_is_logged:
+    if Life.of(model).is_logged != Life.of(assumed).is_logged:
         raise InputError(
             f"Only one of {model!r} and {assumed!r} allows a negative life, so neither can be "
             "fitted to the other's data."
@@ -278,9 +300,9 @@ class MeanSquaredError(Goal):
 
     def _prepared(self, model: AbstractModel) -> Goal:
         bound = self.assumed
-        if isinstance(bound, AbstractModel) and bound._inputs.unbound:
-            bound = bound._with_levels(
-                {n: v for n, v in model._inputs.levels.items() if n in bound._inputs.unbound}
+        if isinstance(bound, AbstractModel) and inputs_of(bound).unbound:
+            bound = Structure.of(bound).with_levels(
+                {n: v for n, v in inputs_of(model).levels.items() if n in inputs_of(bound).unbound}
             )
         return MeanSquaredError(
             shared_quantity(self.quantity, model, bound), assumed=bound, n=self.n

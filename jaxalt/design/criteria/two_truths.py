@@ -21,6 +21,7 @@ from jaxalt.errors import InputError, warn
 from jaxalt.experiment.finished import FinishedTest
 from jaxalt.experiment.plan import Plan
 from jaxalt.model.base import AbstractModel
+from jaxalt.model.parts.fitting import Fitting
 from jaxalt.model.repeats import Repeats
 from jaxalt.numerics import batching
 from jaxalt.numerics.compiling.kernel import is_outermost
@@ -72,7 +73,7 @@ def _moved_to(test: FinishedTest, model: AbstractModel, theta: Array) -> Finishe
     own = np.empty(len(theta))
     own[test.order(model)] = theta
     try:
-        repeats, draws, size = test.fit.model._resampling(own, test.fit._observed, 0)
+        repeats, draws, size = Fitting.of(test.fit.model).resampling(own, test.fit._observed, 0)
     except InputError:
         return None
     if not hasattr(repeats, "theta"):

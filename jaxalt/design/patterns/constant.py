@@ -15,6 +15,7 @@ from jaxalt.design.search.variables import FRACTION, Variables, fractions, share
 from jaxalt.experiment.conditions import as_conditions
 from jaxalt.experiment.plan import Plan
 from jaxalt.model.base import AbstractModel
+from jaxalt.model.parts.life import Life
 from jaxalt.model.quantities import FailureProbability
 from jaxalt.numerics.pytree import Array
 from jaxalt.numerics.solvers.roots import polish, solve_increasing
@@ -54,7 +55,7 @@ def _evenly_spaced(
     def build(x: Variables, model: AbstractModel, theta: Array) -> Plan:
         def mu(level: Array) -> Array:
             at = as_conditions(setting.stress | {name: level}, "stress")
-            return model._lifetime(theta, at).location()
+            return Life.of(model).at(theta, at).location()
 
         first = x[f"{name}_low"]
         last = top(x)

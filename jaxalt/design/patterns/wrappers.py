@@ -11,6 +11,7 @@ from jaxalt.design.search.pattern import Pattern, needs_model
 from jaxalt.design.search.variables import Variables, fractions, taken
 from jaxalt.errors import InputError
 from jaxalt.experiment.plan import Group, Plan
+from jaxalt.model.base import AbstractModel
 from jaxalt.numerics.pytree import is_concrete, namespace, replace
 
 
@@ -23,7 +24,7 @@ def amended(
     for name in {*bounds} & {*pattern.bounds}:
         raise InputError(f"The pattern already has a variable {name!r}.")
 
-    def with_model(x: Variables, model: Any, theta: Any) -> Plan:
+    def with_model(x: Variables, model: AbstractModel, theta: Any) -> Plan:
         return amend(x, pattern.build(x, model, theta))
 
     def without_model(x: Variables) -> Plan:

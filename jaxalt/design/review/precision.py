@@ -14,6 +14,8 @@ from jaxalt.experiment.plan import Plan
 from jaxalt.experiment.use import conditions_of, is_steady
 from jaxalt.model.base import AbstractModel
 from jaxalt.model.laws.law import standard_tails
+from jaxalt.model.parts.life import Life
+from jaxalt.model.parts.structure import mode_of
 from jaxalt.model.quantities import (
     FailureProbability,
     MeanLife,
@@ -64,7 +66,7 @@ def _goal_rows(
     quantity = goal.quantity
     values, errors = to_host(delta_method(model, quantity, theta, cov))
     shape = np.shape(values)
-    is_log = isinstance(quantity, _LIVES) and model._life_is_logged
+    is_log = isinstance(quantity, _LIVES) and Life.of(model).is_logged
     if goal.weights is not None:
         mean = np.average(np.ravel(values), weights=goal.weights)
         se = np.sqrt(np.average(np.ravel(errors) ** 2, weights=goal.weights))
@@ -77,7 +79,7 @@ def _goal_rows(
     if isinstance(quantity, FailureProbability):
         # As a fit takes them, so that they stay within [0, 1].
         standard = StandardisedTime(quantity.t, quantity.at, mode=quantity.mode)
-        law = model._mode(quantity.mode)._standard_law
+        law = Life.of(mode_of(model, quantity.mode)).standard_law
         middle, se = map(np.ravel, to_host(delta_method(model, standard, theta, cov)))
         ends, _ = to_host(standard_tails(law, middle[:, None] + np.outer(se, [-z, z])))
         rows = [r | {"lower": a, "upper": b} for r, (a, b) in zip(rows, ends, strict=True)]
@@ -90,7 +92,7 @@ def _wrong_model_rows(
     found = misspecification(model, theta, plan, goal.quantity, assumed=goal.assumed)
     truth = to_host(value_of(model, goal.quantity, theta))
     label = _label(goal.quantity, np.asarray)
-    is_log = isinstance(goal.quantity, _LIVES) and model._life_is_logged
+    is_log = isinstance(goal.quantity, _LIVES) and Life.of(model).is_logged
     fitted = _row(f"{label}, as fitted", truth + found.bias, np.sqrt(found.variance / n), z, is_log)
     return [
         fitted | {"bias": found.bias, "rmse": np.sqrt(found.mse(n))},
@@ -130,7 +132,7 @@ def precision_table(
         rows = _wrong_model_rows(model, theta, plan, goal, n, z)
         notes = (f"The truth is {model!r}, and {goal.assumed!r} is fitted.", *notes)
     else:
-        matrix = n * np.asarray(information(model, theta, plan))
+        matrix = n * np.asarray(information(model, theta, plan, form="scores"))
         # Scaled to a unit diagonal, so that the parameters' units cost the inverse no digits.
         inverse_roots = np.diag(matrix) ** -0.5
         scale = np.outer(inverse_roots, inverse_roots)

@@ -8,6 +8,7 @@ import numpy as np
 from jaxalt.design.criteria.budget import affordable, budget_of
 from jaxalt.design.criteria.evaluate import judge_under, raise_for_status
 from jaxalt.design.criteria.in_words import criterion_in_words
+from jaxalt.design.criteria.jumps import STEP, Direction, is_drawn, warn_of_jumps
 from jaxalt.design.criteria.two_truths import warn_of_two_truths
 from jaxalt.design.search.constraints import Restriction
 from jaxalt.design.search.pattern import Pattern, coarsest_resolution
@@ -19,7 +20,8 @@ from jaxalt.errors import InputError, warn
 from jaxalt.experiment.conditions import are_flat
 from jaxalt.experiment.plan import Plan
 from jaxalt.model.base import AbstractModel
-from jaxalt.model.plans.match import check_plan
+from jaxalt.model.parts.built_in import BuiltInModel
+from jaxalt.model.plans.match import check_plan, match
 from jaxalt.model.resolution import ADAPTIVE, COARSE, FIXED, LADDER, resolutions
 from jaxalt.numerics.compiling.kernel import is_outermost, kernel
 from jaxalt.numerics.pytree import Array, constant, is_concrete, pytree, replace, static, to_host
@@ -149,18 +151,39 @@ def _has_few_inspections(problem: Problem) -> bool:
     return all(g.end <= LADDER[COARSE].intervals * g.inspect for g in centre.groups)
 
 
+def check_own_model(problem: Problem, u: Array) -> None:
+    """The checks of a user's model that need a plan with values: that at the point `u`."""
+    model = problem.model
+    if isinstance(model, BuiltInModel):
+        return
+    match(model, to_host(_plan_at(problem, u)), *getattr(problem.goal, "_models", ()))
+
+    def along(name: str) -> Direction:
+        inwards = np.zeros_like(u)
+        part = problem.slices[name]
+        inwards[part] = np.where(u[part] < 0.5, STEP, -STEP)
+        return Direction(name, lambda k: (problem.theta, _plan_at(problem, u + k * inwards)))
+
+    smooth = (name for name, part in problem.slices.items() if not all(problem.integer[part]))
+    warn_of_jumps(model, map(along, smooth), "the optimum")
+
+
 def find(problem: Problem, starts: Starts, resolution: int | None) -> Optimum:
     """Search, refining the quadrature for as long as the host can see that it is needed."""
     # Under a plain `grad` this has values, so the search shares the code of a plain call.
     constant_problem, points = to_host(constant((problem, starts.points)))
     starts = replace(starts, points=points)
     coarsest = coarsest_resolution(constant_problem.pattern, constant_problem)
-    if coarsest == FIXED and _has_few_inspections(constant_problem):
+    if is_drawn(problem.model):
+        coarsest = ADAPTIVE
+    elif coarsest == FIXED and _has_few_inspections(constant_problem):
         coarsest = COARSE
     for tried in resolutions(resolution, coarsest):
         solution = solve(constant_problem, starts, tried)
         if not is_concrete(solution) or is_trusted(solution, tried):
             break
+    if is_outermost(solution):
+        check_own_model(constant_problem, solution.u)
     # The fixed mesh's error is checked for a value, not for its derivatives.
     resolution = max(tried, ADAPTIVE)
     x, value, plan = to_host(answer(problem, solution, resolution))

@@ -15,15 +15,16 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jaxalt.design.criteria.conditioning import Information
 from jaxalt.design.criteria.evaluate import information, prepare, raise_for_status
 from jaxalt.design.criteria.goals import AOptimal, DOptimal, OfInformation, Variance
-from jaxalt.design.criteria.information import Information
 from jaxalt.design.search.held_paths import HeldPaths, Holds
 from jaxalt.experiment.conditions import as_conditions
 from jaxalt.experiment.plan import Group, Plan
 from jaxalt.experiment.stress import Steps
 from jaxalt.model.base import AbstractModel
-from jaxalt.model.best_path import BestPath, BestPathFinder
+from jaxalt.model.best_path import BestPath, BestPathFinder, FindsBestPath
+from jaxalt.model.parts.planning import Planning
 from jaxalt.numerics.compiling.kernel import kernel
 from jaxalt.numerics.pytree import Array, to_host
 from jaxalt.numerics.status import Status
@@ -125,7 +126,10 @@ class PathBound:
         if len(paths.ranges) > 1:
             return "A bound needs all the stresses but one to be constant."
         others = as_conditions(paths.others, "A stress", 0)
-        finder = model._best_path_finder(theta, name, ends, others, paths.end)
+        planning = Planning.of(model)
+        if not isinstance(planning, FindsBestPath):
+            return f"A bound is known for a ja.Model, and not for {model!r}."
+        finder = planning.best_path_finder(theta, name, ends, others, paths.end)
         return finder if isinstance(finder, str) else PathBound(model, theta, goal, paths, finder)
 
     def _padded(self, holds: Holds) -> BestPath:
@@ -136,7 +140,7 @@ class PathBound:
 
     def _information(self, path: BestPath) -> np.ndarray:
         model, theta, paths = self._problem
-        return np.asarray(information(model, theta, _plan_of(paths, path)))
+        return np.asarray(information(model, theta, _plan_of(paths, path), form="scores"))
 
     def _add(self, path: BestPath) -> None:
         whitened = self._basis @ self._information(path) @ self._basis.T

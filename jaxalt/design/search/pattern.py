@@ -14,6 +14,7 @@ from jaxalt.errors import InputError
 from jaxalt.experiment.conditions import are_flat, are_monotone
 from jaxalt.experiment.plan import Plan
 from jaxalt.model.base import AbstractModel, expect_model
+from jaxalt.model.parts.structure import inputs_of
 from jaxalt.model.plans.match import bind_levels, match
 from jaxalt.model.resolution import ADAPTIVE, COARSE, FIXED
 from jaxalt.numerics.closure import Closure
@@ -74,7 +75,7 @@ def trace_pattern(
     build = pattern.build if isinstance(pattern, Pattern) else pattern
     defaults = pattern.fixed if isinstance(pattern, Pattern) else {}
     wants_model = needs_model(build)
-    if model._inputs.unbound and not wants_model:
+    if inputs_of(model).unbound and not wants_model:
         plan = build({**defaults, **example})
         model = bind_levels(model, (group.stress for group in getattr(plan, "groups", ())))
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from jaxalt.arguments import finite, floats, interval, ordered, require
 from jaxalt.design.criteria.goals import Goal
+from jaxalt.design.criteria.jumps import is_drawn
 from jaxalt.design.search.constraints import Restriction
 from jaxalt.design.search.pattern import Pattern, trace_pattern
 from jaxalt.errors import InputError, unknown
@@ -25,6 +26,7 @@ from jaxalt.numerics.status import Status, nan_unless
 _WIDE = 50.0
 # An error this small cannot mislead a search, though it is too large for the answer.
 ROUGH_ACCURACY = 1e-3
+_ROUGH_DRAWS = 0.3  # the same draws serve every plan, so most of their error is shared
 _MOST_ELEMENTS = 2000
 
 
@@ -207,7 +209,8 @@ class Problem:
         """For the search: the goal's values, the constraints, and the status and error."""
         plan = self.plan(u)
         verdict = self.goal._judge(self.model, self.theta, plan, resolution)
-        is_rough = (verdict.status == Status.INACCURATE) & (verdict.error < ROUGH_ACCURACY)
+        rough = _ROUGH_DRAWS if is_drawn(self.model) else ROUGH_ACCURACY
+        is_rough = (verdict.status == Status.INACCURATE) & (verdict.error < rough)
         usable = (verdict.status == Status.OK) | is_rough
         error = jnp.where(
             verdict.status == Status.INACCURATE, jnp.nan_to_num(verdict.error, nan=1.0), 0.0

@@ -10,6 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxalt.arguments import floats
+from jaxalt.design.criteria.jumps import STEP, directions_from, warn_of_jumps
 from jaxalt.design.criteria.wrapped import warn_if_replaced
 from jaxalt.design.search.optimize import Optimum
 from jaxalt.design.search.problem import Problem, by_element
@@ -203,6 +204,7 @@ def sensitivity(
         raise EstimationError(f"This optimum has no derivatives, since it {reason}")
     model = best._problem.model
     warn_if_replaced(model, best._problem.goal, model.names, "a derivative in them")
+    warn_of_jumps(model, directions_from(model, best._problem.theta, best.plan, STEP), "this table")
     problem = replace(best._problem, plan_offset=jax.tree.map(np.zeros_like, best.plan))
     inputs = [
         *_planning_inputs(problem, planning, to_theta),

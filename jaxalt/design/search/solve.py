@@ -15,7 +15,7 @@ from jaxalt.numerics.pytree import Array, constant, is_concrete, pytree, replace
 from jaxalt.numerics.solvers import implicit
 from jaxalt.numerics.solvers.global_search import optimality, search
 from jaxalt.numerics.solvers.local_search import FEASIBLE
-from jaxalt.numerics.solvers.search_round import Effort, expand
+from jaxalt.numerics.solvers.search_state import Effort, expand
 from jaxalt.numerics.status import Status, nan_unless
 
 

@@ -18,7 +18,7 @@ from jaxalt.experiment.conditions import varying
 from jaxalt.numerics.batching import bucket
 from jaxalt.numerics.pytree import Array, is_concrete, pytree, static
 from jaxalt.numerics.solvers.global_search import low_discrepancy_points
-from jaxalt.numerics.solvers.search_round import Effort
+from jaxalt.numerics.solvers.search_state import Effort
 
 _MOST_STARTS = 100_000
 _MANY_VARIABLES = 64  # beyond which each descent is long, and few are run

@@ -11,7 +11,7 @@ from jaxalt.design.criteria.efficiency import relative_efficiency
 from jaxalt.design.criteria.wrapped import varied, warn_if_replaced
 from jaxalt.design.grid import Grid
 from jaxalt.design.search.constraints import Restriction
-from jaxalt.design.search.optimize import Optimum, is_trusted
+from jaxalt.design.search.optimize import Optimum, check_own_model, is_trusted
 from jaxalt.design.search.pattern import coarsest_resolution
 from jaxalt.design.search.problem import Problem
 from jaxalt.design.search.solve import answer, solve
@@ -22,6 +22,7 @@ from jaxalt.experiment.plan import Plan
 from jaxalt.model.base import AbstractModel
 from jaxalt.model.resolution import FIXED, resolutions
 from jaxalt.numerics import batching
+from jaxalt.numerics.compiling.kernel import is_outermost
 from jaxalt.numerics.pytree import Array, is_concrete, pytree, replace, static
 from jaxalt.numerics.status import Status
 from jaxalt.progress import progress
@@ -110,6 +111,8 @@ def sweep_optima(
     problem = Problem.pose(model, first, pattern, goal, bounds, integer, constraints, example)
     grid = Grid(fixed or {}, problem.model.space.vector(theta, batched=True))
     warn_if_replaced(problem.model, problem.goal, varied(problem.model, grid.theta), "this sweep")
+    if is_outermost(problem):
+        check_own_model(problem, np.full(len(problem.integer), 0.5))
     return _search_grid(problem, grid, starts, resolution)
 
 

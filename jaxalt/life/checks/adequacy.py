@@ -13,6 +13,7 @@ from jaxalt.formulas.expression import Expression
 from jaxalt.formulas.formula import Formula
 from jaxalt.life.fitting.observed import data_cells
 from jaxalt.life.model import Model, location_scale
+from jaxalt.model.parts.life import Life
 from jaxalt.numerics.grouping import group_numbers
 from jaxalt.numerics.pytree import replace
 
@@ -147,7 +148,7 @@ def lack_of_fit(fit: Fit) -> RatioTest:
     # the level adds nothing to the fuller log-likelihood.
     live = data.count > 0
     bounded = np.intersect1d(cell[live & (data.upper < np.inf)], cell[live & (data.lower > 0)])
-    if model._is_limited:
+    if Life.of(model).is_limited:
         # Units that had all failed still say that p is large.
         bounded = np.unique(cell[live & (data.upper < np.inf)])
     free = model._changed(location=Formula.parse(f"C({_CELL_COLUMN})"))

@@ -13,13 +13,15 @@ from jaxalt.life.checks.damage import compare_damage, damage_rejection, has_vary
 from jaxalt.life.checks.ranking import USUAL_LAWS, rank_laws
 from jaxalt.life.distributions import DISTRIBUTIONS
 from jaxalt.life.model import location_scale
+from jaxalt.model.parts.life import Life
+from jaxalt.model.parts.structure import mode_names, mode_of
 
 Checks = Mapping[str, Table | RatioTest | str]
 
 
 def _ranking(fit: Fit, mode: str | None) -> Table:
     """The usual laws and the fitted one; for a plain life, the other plain laws too."""
-    model = location_scale(fit.model._mode(mode), "A ranking of laws")
+    model = location_scale(mode_of(fit.model, mode), "A ranking of laws")
     plain = [name for name, kind in DISTRIBUTIONS.items() if kind.is_plain and model._core.plain]
     usual = () if plain and mode else USUAL_LAWS
     return rank_laws(
@@ -29,15 +31,16 @@ def _ranking(fit: Fit, mode: str | None) -> Table:
 
 def all_checks(fit: Fit, at: Any = None) -> Checks:
     """By their keys in JSON. A check that cannot be made gives its reason."""
-    modes = fit.model._mode_names
-    found: dict[str, Table | RatioTest | str] = {} if modes else {"laws": _ranking(fit, None)}
+    modes = mode_names(fit.model)
+    found: dict[str, Table | RatioTest | str] = {}
     checks: dict[str, Callable[[], Table | RatioTest]] = {
         f"laws of {mode}": functools.partial(_ranking, fit, mode) for mode in modes
     }
     if not modes:
+        checks["laws"] = functools.partial(_ranking, fit, None)
         checks |= {t.__name__: functools.partial(t, fit) for t in (common_sigma, lack_of_fit)}
     if has_varying_stress(fit):
-        p = 0.1 * float(fit.model._share_failing(fit.theta))
+        p = 0.1 * float(Life.of(fit.model).share_failing(fit.theta))
         checks["damage"] = functools.partial(compare_damage, fit, at, p)
     for name, check in checks.items():
         try:

@@ -13,6 +13,7 @@ from jaxalt.errors import InputError
 from jaxalt.experiment.conditions import as_conditions
 from jaxalt.life.model import Model, location_scale
 from jaxalt.model.matching.stresses import check_names, pick
+from jaxalt.model.parts.structure import inputs_of
 from jaxalt.numerics.pytree import Array
 
 
@@ -29,8 +30,8 @@ def check_relation(model: Model, at: Mapping[str, Any]) -> Table:
     """
     conditions = as_conditions(at, "`at`")
     relation = location_scale(model, "ja.check_relation")._core.location
-    check_names([model._inputs], conditions)
-    picked = pick(model._inputs, conditions)
+    check_names([inputs_of(model)], conditions)
+    picked = pick(inputs_of(model), conditions)
     columns = np.broadcast_arrays(*(np.atleast_1d(floats(v, n)) for n, v in picked.items()))
     values = dict(zip(picked, columns, strict=True))
     start = jnp.asarray(relation.start)

@@ -12,6 +12,7 @@ from jaxalt.arguments import probability
 from jaxalt.display import Table, brief, reworded
 from jaxalt.errors import EstimationError, InputError
 from jaxalt.life.checks.ranking import AIC_DECISIVE, AIC_TIE, two_places
+from jaxalt.life.damage_choice import with_damage
 from jaxalt.life.model import DAMAGES
 from jaxalt.model.matching.columns import source
 from jaxalt.model.quantities import Quantile, as_time
@@ -32,7 +33,7 @@ def compare_damage(fit: Fit, at: Any = None, p: float = 0.1) -> Table:
     """
     if not isinstance(fit, Fit):
         raise InputError(f"ja.compare_damage takes a fit, not {fit!r}.")
-    models = {damage: fit.model._with_damage(damage) for damage in DAMAGES}
+    models = {damage: with_damage(fit.model, damage) for damage in DAMAGES}
     if not has_varying_stress(fit):
         raise InputError("At constant stress the damage models agree, so these data cannot tell.")
     quantile = None if at is None else Quantile(probability(p, "p", 0), at)
@@ -88,7 +89,7 @@ def damage_rejection(fit: Fit, table: Table) -> str | None:
     """The verdict, if the damage model that was used is decisively the worse."""
     worst = table.rows[-1] if len(table) > 1 else None
     if worst and worst["delta"] > AIC_DECISIVE:
-        return _verdict(table) if fit.model._with_damage(worst["damage"]) == fit.model else None
+        return _verdict(table) if with_damage(fit.model, worst["damage"]) == fit.model else None
     return None
 
 

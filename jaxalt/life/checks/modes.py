@@ -17,6 +17,8 @@ from jaxalt.life.competing.dominance import (
     shares_in_use,
 )
 from jaxalt.life.competing.model import Competing
+from jaxalt.model.parts.life import Life
+from jaxalt.model.parts.structure import mode_names
 from jaxalt.model.quantities import Quantile
 
 
@@ -34,9 +36,9 @@ def compare_modes(fit: Fit, at: Any = None, p: float | None = None) -> Table:
     """
     if not isinstance(fit, Fit) or not isinstance(fit.model, Competing):
         raise InputError("ja.compare_modes takes the fit of a ja.Competing.")
-    names = fit.model._mode_names
+    names = mode_names(fit.model)
     if p is None:
-        p = EARLY_SHARE * float(fit.model._share_failing(fit.theta))
+        p = EARLY_SHARE * float(Life.of(fit.model).share_failing(fit.theta))
     at = fit._use(at)
     quantile = Quantile(probability(p, "p", 0), at)
     if np.ndim(fit.limits(quantile).estimate):

@@ -11,6 +11,7 @@ from jaxalt.life.competing.model import Competing
 from jaxalt.life.model import Model, location_scale
 from jaxalt.model.base import AbstractModel
 from jaxalt.model.laws.law import Law
+from jaxalt.model.parts.structure import mode_names, mode_of
 
 USUAL_LAWS = ("weibull", "lognormal", "loglogistic", "frechet", "exponential")
 # The usual reading of a difference in AIC: under 2 is none, and over 10 is decisive.
@@ -30,10 +31,10 @@ def rank_laws(
     >>> str(ja.rank_laws(fit)["dist"][0])
     'weibull'
     """
-    if mode is None and fit.model._mode_names:
-        known = ", ".join(fit.model._mode_names)
+    if mode is None and mode_names(fit.model):
+        known = ", ".join(mode_names(fit.model))
         raise InputError(f"Each mode has its own law. Name one with mode=: {known}.")
-    fitted = location_scale(fit.model._mode(mode), "ja.rank_laws")
+    fitted = location_scale(mode_of(fit.model, mode), "ja.rank_laws")
     prefix = "" if mode is None else f"{mode}."
     rows = []
     notes = []

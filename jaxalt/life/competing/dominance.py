@@ -1,14 +1,19 @@
 """Which mode causes most of the failures: on test, and in use."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import cast
 
 import jax.numpy as jnp
 import numpy as np
 
 from jaxalt.errors import warn
 from jaxalt.experiment.use import At
+from jaxalt.life.competing.lifetime import SystemLife
 from jaxalt.life.competing.observed import ObservedModes
+from jaxalt.life.use.lifetime import LifeInUse
+from jaxalt.model.base import AbstractModel
+from jaxalt.model.parts.life import Life
+from jaxalt.model.parts.structure import Structure
 from jaxalt.model.quantities import as_time
 from jaxalt.numerics.compiling.kernel import kernel
 from jaxalt.numerics.pytree import Array, to_host
@@ -18,9 +23,11 @@ EARLY_SHARE = 0.1
 
 
 @kernel()
-def shares_in_use(model: Any, theta: Array, at: At, p: Array = None) -> Array:
+def shares_in_use(model: AbstractModel, theta: Array, at: At, p: Array = None) -> Array:
     """Each mode's part of the cumulative hazard at the system's `p` quantile, as [mode, ...]."""
-    life = model._system_life(theta, at)
+    structure = Structure.of(model)
+    modes = (structure.of_mode(theta, mode) for mode in structure.modes)
+    life = SystemLife([cast(LifeInUse, Life.of(own).at(part, at)) for own, part in modes])
     p = EARLY_SHARE * life.share_failing() if p is None else p
     hazards = life.hazards(as_time(model, life.log_quantile(jnp.asarray(p))))
     return hazards / hazards.sum(axis=0)

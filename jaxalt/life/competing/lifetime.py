@@ -72,7 +72,7 @@ class SystemLife(Lifetime):
         return jax.vmap(self._log_mean_at)(flat).reshape(shape)
 
     def share_failing(self) -> Array:
-        return 1 - math.prod(1 - mode.core.susceptible(mode.theta) for mode in self.modes)
+        return 1 - math.prod(1 - mode.share_failing() for mode in self.modes)
 
     def _log_mean_at(self, at: At) -> Array:
         life = SystemLife([dataclasses.replace(mode, at=at) for mode in self.modes])

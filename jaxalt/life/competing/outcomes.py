@@ -26,6 +26,7 @@ from jaxalt.life.outcomes.nodes import (
     safe_log,
 )
 from jaxalt.life.outcomes.span import tail_limits, truncation_error
+from jaxalt.model.base import AbstractModel
 from jaxalt.model.laws.censoring import log_density
 from jaxalt.model.outcomes import Evaluate, OutcomeRule, Outcomes, Split, rotated, scores_of
 from jaxalt.model.resolution import ADAPTIVE
@@ -87,7 +88,9 @@ def _terms(mode: Mode, nodes: Nodes, live: Array | None) -> _Terms:
 def _watched(nodes: Nodes, modes_of: ModesOf) -> Evaluate:
     """Each failure is seen as it happens."""
 
-    def evaluate(model: Any, theta: Array, live: Split | None) -> tuple[Split, Split, Outcomes]:
+    def evaluate(
+        model: AbstractModel, theta: Array, live: Split | None
+    ) -> tuple[Split, Split, Outcomes]:
         modes = modes_of(model, theta)
         each = [
             _terms(m, nodes, None if live is None else live.failed[k]) for k, m in enumerate(modes)
@@ -117,7 +120,9 @@ def _watched(nodes: Nodes, modes_of: ModesOf) -> Evaluate:
 def _inspected(watched: Evaluate, nodes_live: Split, interval: Array, times: Array) -> Evaluate:
     """A failure is seen at the end of the `interval` that its panel lies in."""
 
-    def evaluate(model: Any, theta: Array, live: Split | None) -> tuple[Split, Split, Outcomes]:
+    def evaluate(
+        model: AbstractModel, theta: Array, live: Split | None
+    ) -> tuple[Split, Split, Outcomes]:
         loglik, _, fine = watched(model, theta, nodes_live)
         by_panel = fine.probability.failed.sum(axis=-1)
         chance = jax.ops.segment_sum(by_panel.T, interval, len(times)).T  # [mode, interval]
@@ -159,7 +164,7 @@ def _squared(scores: Split) -> Split:
 
 def modes_rule(
     modes_of: ModesOf,
-    truth: Any,
+    truth: AbstractModel,
     theta: Array,
     group: Group,
     reads_age: bool,
@@ -222,7 +227,7 @@ def _probed(outcomes: Outcomes, probed: Outcomes) -> _Detail:
 
 def _refined(
     modes_of: ModesOf,
-    truth: Any,
+    truth: AbstractModel,
     theta: Array,
     pieces: Pieces,
     probe: Array | None,

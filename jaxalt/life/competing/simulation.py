@@ -1,8 +1,8 @@
 """Drawing tests of competing modes."""
 
+import abc
 import dataclasses
 from collections.abc import Callable, Sequence
-from typing import Any, Protocol
 
 import jax
 import jax.numpy as jnp
@@ -13,7 +13,9 @@ from jaxalt.exposure.planned import PANEL_RULE
 from jaxalt.life.outcomes.driven_tests import Mode, draw_group
 from jaxalt.life.outcomes.random_tests import uniforms
 from jaxalt.model.likelihood import Likelihood
-from jaxalt.model.outcomes import OutcomeRule, rotated, scores_of
+from jaxalt.model.outcomes import rotated, scores_of
+from jaxalt.model.parts.built_in import BuiltInModel
+from jaxalt.model.parts.planning import Planning
 from jaxalt.model.repeats import Simulator
 from jaxalt.model.resolution import ADAPTIVE, LADDER
 from jaxalt.model.space import ParameterSpace
@@ -21,17 +23,11 @@ from jaxalt.numerics.linalg import whiten
 from jaxalt.numerics.pytree import Array, pytree, replace, static
 
 
-class System(Protocol):
+class System(BuiltInModel):
     """What simulation needs of a `ja.Competing`."""
 
-    @property
-    def space(self) -> ParameterSpace: ...
-
+    @abc.abstractmethod
     def _modes(self, theta: Array, stress_varies: bool) -> list[Mode]: ...
-
-    def _outcome_rule(
-        self, theta: Array, group: Group, resolution: int, fitted: Any = None
-    ) -> OutcomeRule: ...
 
 
 @dataclasses.dataclass(frozen=True)
@@ -102,7 +98,10 @@ class RandomSystems(Simulator):
         self, group: Group, count: int, key: Array
     ) -> tuple[Callable[[Array], Array], Array]:
         """The units fall into the cells of mode and interval, or survive."""
-        rule = self.truth._outcome_rule(self.theta, group, self.resolution, self.assumed)
+        rule = Planning.of(self.truth).outcome_rule(
+            self.theta, group, self.resolution, self.assumed
+        )
+        assert rule is not None
         scores, outcomes = scores_of(rule.evaluate, self.truth, self.theta, None)
         basis, _ = whiten(outcomes.gram(scores), 1e-6)
         chances = jnp.append(*outcomes.probability)

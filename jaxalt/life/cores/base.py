@@ -59,6 +59,10 @@ class LifeCore(ExposureRate):
         """The share of the units that can fail."""
         return theta[self.space.index("p")] if self.is_limited else 1.0
 
+    def share_failing(self, theta: Array, conditions: Conditions) -> Array:
+        """The share of the units that ever fail under `conditions`."""
+        return self.susceptible(theta)
+
     def log_density(
         self, law: Law, sigma: Array, log_w: Array, log_rate: Array, mask: Array
     ) -> Array:

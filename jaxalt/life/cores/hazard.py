@@ -27,7 +27,7 @@ class HazardRate(LifeCore):
 class HazardCore(HazardRate):
     """A user's own hazard."""
 
-    log_hazard: Relation
+    function: Relation  # of the age and the stresses
     parameters: ParameterSpace
 
     @property
@@ -36,10 +36,10 @@ class HazardCore(HazardRate):
 
     @functools.cached_property
     def inputs(self) -> Inputs:
-        return Inputs(self.log_hazard.text, (self.log_hazard,), reads_age=True)
+        return Inputs(self.function.text, (self.function,), reads_age=True)
 
     def features(self, values: Mapping[str, Array]) -> Any:
-        return self.log_hazard.features(values)
+        return self.function.features(values)
 
     def log_rate(self, theta: Array, features: Any) -> Array:
-        return self.log_hazard.predict(theta, features)
+        return self.function.predict(theta, features)

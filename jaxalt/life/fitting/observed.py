@@ -30,6 +30,11 @@ class Observed:
     has_intervals: bool = static()
 
     @property
+    def whole(self) -> "Observed":
+        """The rows of whole units, as competing modes have them too."""
+        return self
+
+    @property
     def stresses(self) -> dict[str, Array]:
         """Every value of each variable, on the rows or in their profiles."""
         return self.values | (self.histories.levels if self.histories else {})
@@ -81,7 +86,7 @@ def observe(inputs: Inputs, data: Data) -> Observed:
         lower = np.asarray(data.lower)
         upper = np.asarray(data.upper)
         has_intervals = bool(np.any((lower < upper) & (upper < np.inf)))
-    is_integrated = varying or inputs.reads_age
+    is_integrated = varying or (inputs.reads_age and not inputs.has_closed_form)
     history, histories = (
         _histories(inputs, data, values, varying) if is_integrated else (None, None)
     )

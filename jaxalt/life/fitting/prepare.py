@@ -7,7 +7,8 @@ import numpy as np
 from jaxalt.errors import InputError
 from jaxalt.experiment.data import Data, last_times
 from jaxalt.exposure.recorded import Featurise
-from jaxalt.exposure.spans import Reading, SteadyReading, VaryingReading
+from jaxalt.exposure.spans import ClosedReading, Reading, SteadyReading, VaryingReading
+from jaxalt.formulas.relation import AGE
 from jaxalt.life.cores.base import LifeCore
 from jaxalt.life.fitting.observed import Observed, observe
 from jaxalt.life.fitting.sample import Marked, Rows, Sample
@@ -45,6 +46,8 @@ def build(core: LifeCore, observed: Observed, featurise: Featurise | None = None
     time = jnp.where(is_seen, time, _NO_TIME)
 
     def read(at: Array, exact: Array = False) -> Reading:
+        if core.inputs.has_closed_form:
+            return ClosedReading(featurise(observed.values | {AGE: at}))
         if histories is None:
             return SteadyReading(featurise(observed.values), core.clock(at))
         return histories.read(featurise, observed.history, observed.values, at, exact)

@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxalt.errors import InputError
+from jaxalt.exposure import closed
 from jaxalt.life.cores.base import LifeCore
 from jaxalt.life.fitting.censoring_scheme import infer_cohorts
 from jaxalt.life.fitting.likelihood import LifeLikelihood
@@ -37,10 +38,13 @@ def _survival_at_edges(
 ) -> Array:
     """log S, as [cohort, edge]."""
     is_infinite = edges == jnp.inf
-    time = jnp.where(is_infinite, 0.0, edges).ravel()
+    is_closed = core.inputs.has_closed_form
+    time = jnp.where(is_infinite, _LONGEST if is_closed else 0.0, edges).ravel()
     row = jnp.broadcast_to(row[:, None], edges.shape).ravel()
     sample = build(core, _rows(observed, row).surviving(time))
     values = sample.by_row(core, theta).reshape(edges.shape)
+    if is_closed:  # its survival may level off, or may have overflowed
+        return jnp.where(is_infinite & jnp.isnan(values), -jnp.inf, values)
     return jnp.where(is_infinite, core.log_survival(theta, -jnp.inf), values)
 
 
@@ -70,6 +74,8 @@ def _failure_times(core: LifeCore, theta: Array, observed: Observed, repeat: _Re
     log_w = core.sigma(theta, sample.rows.scale_features) * z
     if core.is_plain:
         return log_w - core.log_rate(theta, sample.rows.time.features)
+    if core.inputs.has_closed_form:
+        return jnp.exp(closed.log_time_at(core, theta, rows.values, log_w))
     if observed.histories is None:
         return upper * jnp.exp(log_w - sample.log_exposure(core, theta))
     histories = observed.histories

@@ -1,7 +1,5 @@
 """What a group of a life test can expect: its outcomes, and the chance of failure in each step."""
 
-from typing import Any
-
 import jax
 import jax.numpy as jnp
 from jax import lax
@@ -11,10 +9,12 @@ from jaxalt.experiment.plan import Group
 from jaxalt.exposure.planned import ExposureCurve
 from jaxalt.exposure.segments import Pieces
 from jaxalt.life.cores.base import NEGLIGIBLE_SHARE, LifeCore
+from jaxalt.life.outcomes.closed import closed_rule
 from jaxalt.life.outcomes.inspections import inspection_rule
 from jaxalt.life.outcomes.ramps import ramp_rule
 from jaxalt.life.outcomes.span import run_time, tail_limits, truncation_error
 from jaxalt.life.outcomes.steps import step_rule
+from jaxalt.model.base import AbstractModel
 from jaxalt.model.outcomes import OutcomeRule, Outcomes, Split
 from jaxalt.model.resolution import ACCURACY, ADAPTIVE, FIXED
 from jaxalt.numerics.logspace import preceding
@@ -36,11 +36,15 @@ def group_rule(
     if (group.inspect is None) == is_flat or reads_age:
         # The coarse rules are for watched ramps and for inspected steps.
         resolution = max(resolution, FIXED)
-    pieces = run_time(core, theta, group, reads_age, resolution < ADAPTIVE and not is_flat)
+    is_closed = core.inputs.has_closed_form
+    is_bounded = resolution < ADAPTIVE and not is_flat and not is_closed
+    pieces = run_time(core, theta, group, reads_age, is_bounded)
     if group.inspect is not None:
         found = inspection_rule(core, theta, pieces, group.inspect, resolution, probe)
     elif is_flat:
         found = step_rule(core, theta, pieces, resolution)
+    elif is_closed and (fitted.inputs.has_closed_form or not fitted.inputs.reads_age):
+        found = closed_rule(core, theta, pieces, resolution)
     else:
         found = ramp_rule(core, theta, pieces, resolution, probe)
 
@@ -52,7 +56,8 @@ def group_rule(
         last = outcomes.probability.survived * (1 + jnp.abs(loglik.survived))
         return found.mean_error(outcomes, loglik, probed) + truncation_error(group, last)
 
-    rule = found._replace(error=error, mean_error=mean_error)
+    # A closed form's horizon is where failures stop, so its survivors are no error.
+    rule = found if is_closed else found._replace(error=error, mean_error=mean_error)
     if core.is_limited or fitted.is_limited:
         return _with_immune_units(rule, core, theta, group)
     return rule
@@ -91,7 +96,9 @@ def _with_immune_units(
     return OutcomeRule(evaluate, error, mean_error, rule.noise)
 
 
-def mean_loglik(rule: OutcomeRule, model: Any, theta: Array, truth: Array) -> tuple[Array, Array]:
+def mean_loglik(
+    rule: OutcomeRule, model: LifeCore | AbstractModel, theta: Array, truth: Array
+) -> tuple[Array, Array]:
     """Of one unit, with its error relative to the larger of it and 1. `rule` probes `theta`."""
     _, _, outcomes = rule.evaluate(model, truth, None)
     loglik, _, probed = rule.evaluate(model, theta, outcomes.live)

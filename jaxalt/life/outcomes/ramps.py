@@ -179,6 +179,8 @@ def ramp_rule(
             # Roughness far overstates a Gauss rule's error. The mean score, which should be zero,
             # shows the error itself, for an integrand that is nearly as hard.
             seen = missed / EDGE_LEVERAGE + jnp.sum(jnp.abs(outcomes.mean(jnp.asarray, scores)))
+            # A Gauss rule has twice the degree of its interpolant, so its error is a high power of
+            # the roughness. That power and its floor were set on random ramps: see `make accuracy`.
             rough = jnp.minimum(rough, _SAFETY * seen + rough * (1e-5 + rough**3))
         return missed + rough + carried
 

@@ -160,7 +160,7 @@ def observed_sample(
 ) -> Sample:
     """Units that `failed` at `time` or else left at their `end`, as the group's watch sees them."""
     scale_features = assumed.scale_features(pick(assumed.inputs, group.stress))
-    spans = None if curve.is_steady else curve.spans(assumed)
+    spans = None if curve.is_steady or assumed.inputs.has_closed_form else curve.spans(assumed)
     rows = functools.partial(
         Rows, count=jnp.ones(failed.shape), survived=~failed, scale_features=scale_features
     )

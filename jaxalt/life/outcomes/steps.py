@@ -11,11 +11,11 @@ from jaxalt.exposure.segments import Pieces
 from jaxalt.life.cores.base import LifeCore
 from jaxalt.life.outcomes.span import tail_limits
 from jaxalt.model.laws.censoring import log_survival
-from jaxalt.model.outcomes import OutcomeRule, Outcomes, Split
+from jaxalt.model.outcomes import Evaluate, OutcomeRule, Outcomes, Split
 from jaxalt.model.resolution import LADDER
 from jaxalt.numerics.logspace import log_running_totals, preceding
 from jaxalt.numerics.pytree import Array
-from jaxalt.numerics.quadrature import tanh_sinh
+from jaxalt.numerics.quadrature import Rule, tanh_sinh
 
 
 def _exposure(pieces: Pieces, core: LifeCore, theta: Array) -> tuple[Array, Array]:
@@ -72,8 +72,15 @@ def step_rule(truth: LifeCore, theta: Array, pieces: Pieces, resolution: int) ->
         survival = log_survival(own_law, total[-1] / sigma, ends_inside)
         return Split(failures, survival), Split(log_w, total[-1]), outcomes
 
+    return rule_on_nodes(rule, evaluate)
+
+
+def rule_on_nodes(rule: Rule, evaluate: Evaluate, other_error: Array | None = None) -> OutcomeRule:
+    """For failures that lie on the nodes of `rule`, along their last axis."""
+
     def error(outcomes: Outcomes, scores: Split) -> Array:
-        return jnp.sum(rule.error(outcomes.leverage(scores).failed))
+        own = jnp.sum(rule.error(outcomes.leverage(scores).failed))
+        return own if other_error is None else own + other_error
 
     def mean_error(outcomes: Outcomes, loglik: Split, _: Outcomes) -> Array:
         terms = outcomes.probability.failed * loglik.failed

@@ -100,7 +100,9 @@ def log_time(core: LifeCore, theta: Array, at: At, log_w: Array, smoothed: bool)
         found = jnp.log(curve.time_at(core, theta, log_w))
         if smoothed:
             found = across_swings(core, theta, curve, log_w, found)
-        return jnp.where(reached, nan_unless_accurate(curve, found), jnp.nan)
+        # Only a closed form is sure to have stopped growing by its horizon.
+        never = jnp.inf if core.inputs.has_closed_form else jnp.nan
+        return jnp.where(reached, nan_unless_accurate(curve, found), never)
     curve, log_cycle = one_cycle(core, theta, at)
     cycles = jnp.exp(log_w - log_cycle)
     whole_cycles = jnp.maximum(jnp.ceil(lax.stop_gradient(cycles)) - 1, 0.0)

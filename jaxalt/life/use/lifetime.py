@@ -7,7 +7,7 @@ from collections.abc import Callable
 import jax
 import jax.numpy as jnp
 
-from jaxalt.experiment.use import At, is_steady
+from jaxalt.experiment.use import At, conditions_of, is_steady
 from jaxalt.life.cores.base import LifeCore
 from jaxalt.life.distributions import MEAN_OF_Z
 from jaxalt.life.use.exposure import (
@@ -64,7 +64,13 @@ class LifeInUse(Lifetime):
         if self.core.is_plain:
             sigma = sigma_in_use(self.core, self.theta, self.at)
             return self.location() + sigma * MEAN_OF_Z[self.core.law]
-        return self._over_uses(functools.partial(log_mean_life, self.core, self.theta))
+        found = self._over_uses(functools.partial(log_mean_life, self.core, self.theta))
+        if not self.core.inputs.has_closed_form:
+            return found
+        return jnp.where(self.share_failing() < 1, jnp.inf, found)
+
+    def share_failing(self) -> Array:
+        return self.core.share_failing(self.theta, conditions_of(self.at))
 
     def location(self) -> Array:
         if has_constant_rate(self.core, self.at):

@@ -21,6 +21,7 @@ class Inputs:
     steady: tuple[str, ...] = ()  # those that may not vary in time,
     why_steady: str = ""  # and the reason, with {} for the name
     reads_age: bool = False  # whether the time on test is an input too
+    has_closed_form: bool = False  # whether the exposure by that age then needs no integral
     outcomes: tuple[str, ...] = ()  # columns that say what happened, such as a failure's mode
 
     @functools.cached_property

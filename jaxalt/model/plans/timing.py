@@ -14,6 +14,7 @@ from jax import lax
 from jaxalt.experiment.conditions import Conditions
 from jaxalt.experiment.plan import Group, Plan, follows_failures, is_timed, last_moment, triggered
 from jaxalt.model.base import AbstractModel
+from jaxalt.model.parts.life import Life
 from jaxalt.numerics.compiling.kernel import kernel
 from jaxalt.numerics.pytree import Array, replace, to_host
 
@@ -49,15 +50,17 @@ def with_times(group: Group, when: When) -> Group:
 
 def with_expected_times(model: AbstractModel, theta: Array, group: Group) -> Group:
     """`with_times`, for a large test under `theta`."""
+    of_model = Life.of(model)
 
     def when(stress: Conditions, shares: Array) -> Array:
-        life = model._lifetime(theta, stress)
+        life = of_model.at(theta, stress)
         if group.remove is not None:
-            failed, _ = model._standard_law.tails(life.standardised(group.remove[0]))
+            failed, _ = of_model.standard_law.tails(life.standardised(group.remove[0]))
             shares = _of_all_units(shares, failed, group.remove[1])
-        is_reached = shares < model._share_failing(theta)
-        found = life.log_quantile(jnp.where(is_reached, shares, model._share_failing(theta) / 2))
-        return jnp.where(is_reached, jnp.exp(found) if model._life_is_logged else found, jnp.inf)
+        is_reached = shares < of_model.share_failing(theta, stress)
+        reached = jnp.where(is_reached, shares, of_model.share_failing(theta, stress) / 2)
+        found = life.log_quantile(reached)
+        return jnp.where(is_reached, jnp.exp(found) if of_model.is_logged else found, jnp.inf)
 
     return with_times(group, when)
 

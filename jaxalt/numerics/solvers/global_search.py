@@ -13,7 +13,8 @@ from jax import lax
 
 from jaxalt.numerics.pytree import Array, select
 from jaxalt.numerics.solvers.local_search import Descent, Evaluate, Point, on_simplex
-from jaxalt.numerics.solvers.search_round import Effort, Found, Round, compress, rank
+from jaxalt.numerics.solvers.search_round import Round
+from jaxalt.numerics.solvers.search_state import Effort, Found, compress, rank
 
 # Relative, between two rounds that count as finding one value.
 _AGREEMENT = 1e-4

@@ -13,7 +13,7 @@ from jaxalt.experiment.stress import Steps
 from jaxalt.life.model import Model
 from jaxalt.model.quantities import MeanLife
 from jaxalt.papers import bai_kim_lee
-from jaxalt.papers.reproduction.rows import Row
+from jaxalt.papers.reproduction.rows import Row, hessian_rows
 
 MODEL = Model("exponential", "x")
 
@@ -78,7 +78,9 @@ def _unrounded_r(end: float) -> float:
     that inspection keeps, which moves the optimum just as another extrapolation would.
     """
     plans = (Plan(Group({"x": x}, inspect=_INTERVAL)) for x in (0.0, 1.0))
-    low, high = (information(MODEL, _theta(_MEAN_LIVES), plan)[0, 0] for plan in plans)
+    low, high = (
+        information(MODEL, _theta(_MEAN_LIVES), plan, form="scores")[0, 0] for plan in plans
+    )
     xi = 1 / ((1 + _XI) / _XI * math.sqrt(high / low) - 1)
     return _best_change(xi, end).x["change"] / _INTERVAL
 
@@ -108,6 +110,19 @@ def _periodic(name: str, end: float, printed: str, misprint: str | None = None) 
     ]
 
 
+def _information_rows() -> list[Row]:
+    """Equations 7 and 15, at the change that Example 2 prints."""
+    change = 14 * _INTERVAL
+    watched = _continuous_plan({"change": change, "end": _END})
+    inspected = _periodic_plan({"r": 14, "interval": _INTERVAL, "end": _END})
+    found = []
+    for name, plan, interval in (("D2", watched, None), ("D4", inspected, _INTERVAL)):
+        engine = information(MODEL, _theta(_MEAN_LIVES), plan)
+        closed = bai_kim_lee.information(change, _MEAN_LIVES, end=_END, interval=interval)
+        found += hessian_rows(f"{name} at {change:g} min", engine, closed)
+    return found
+
+
 def rows() -> list[Row]:
     as_printed = best_inspection(_MEAN_LIVES, _XI, _INTERVAL, _END, r=14)
     return [
@@ -116,4 +131,5 @@ def rows() -> list[Row]:
         *_periodic("D3", np.inf, "21"),
         *_periodic("D4", _END, "14", _EXAMPLE_2),
         Row("D4: n times variance at r = 14", as_printed.value, _variance_at(14, _END)),
+        *_information_rows(),
     ]

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from jaxalt.design.criteria.evaluate import assess
+from jaxalt.design.criteria.evaluate import assess, information
 from jaxalt.design.criteria.expected_failures import expected_failures
 from jaxalt.design.search.optimize import Optimum, optimize
 from jaxalt.design.simulate import simulate
@@ -14,7 +14,7 @@ from jaxalt.families.planning_values import planning_values
 from jaxalt.life.model import Model
 from jaxalt.model.quantities import Quantile
 from jaxalt.papers import ma_meeker
-from jaxalt.papers.reproduction.rows import POSITION_TOLERANCE, Row
+from jaxalt.papers.reproduction.rows import POSITION_TOLERANCE, Row, hessian_rows
 
 MODEL = Model("weibull", "log(kv)")
 USE = 20.0
@@ -228,6 +228,13 @@ def _from_probabilities() -> list[Row]:
     return found
 
 
+def _information_rows() -> list[Row]:
+    ramp = {"start": _PRINTED_START, "rate": _PRINTED_RATE}
+    engine = information(MODEL, _THETA, _ramp_plan(**ramp))
+    closed = ma_meeker.ramp_information(_THETA, **ramp, cap=HIGH, end=END)
+    return hessian_rows("the printed ramp", engine, closed)
+
+
 def rows() -> list[Row]:
     return [
         *_best_ramp_from_zero(),
@@ -238,4 +245,5 @@ def rows() -> list[Row]:
         *_steps("best high, low, high", high_first=True),
         *_constant(),
         *_from_probabilities(),
+        *_information_rows(),
     ]

@@ -5,6 +5,8 @@ import decimal
 import math
 from typing import Any
 
+import numpy as np
+
 AGREES = "agrees"
 MISPRINT = "known misprint"
 DISAGREES = "DISAGREES"
@@ -52,3 +54,11 @@ class Row:
         values = {"engine": float(self.engine), "closed_form": float(self.closed_form)}
         judged = {"verdict": self.verdict, "note": self.note}
         return {"figure": self.figure, "printed": self.printed, **values, **judged}
+
+
+def hessian_rows(name: str, engine: Any, closed_form: np.ndarray) -> list[Row]:
+    """Each distinct element of `ja.information`, which is minus `jax.hessian`."""
+    return [
+        Row(f"{name}: information [{i}, {j}], by the Hessian", engine[i, j], closed_form[i, j])
+        for i, j in zip(*np.triu_indices(len(closed_form)), strict=True)
+    ]

@@ -10,6 +10,7 @@ import numpy as np
 from jaxalt.analysis.fit_result import Fit
 from jaxalt.analysis.limits.wald import Limits, Request
 from jaxalt.errors import EstimationError
+from jaxalt.model.parts.structure import mode_names
 from jaxalt.model.quantities import Quantile, value_of
 from jaxalt.report.answers import share_failing
 from jaxalt.report.findings import describe_use
@@ -26,7 +27,7 @@ _SHARES = np.array([0.001, 0.01, 0.1, 0.5, 0.9, 0.99])
 
 def _ages(fit: Fit, at: Any, asked: Sequence[float]) -> np.ndarray:
     """From the first failures to the last, as far as those ever come, and to any share asked."""
-    shares = _SHARES * share_failing(fit)
+    shares = _SHARES * share_failing(fit, at)
     shares[0] = min([shares[0], *asked])
     shares[-1] = max([shares[-1], *asked])
     lives = np.asarray(value_of(fit.model, Quantile(shares, fit._use(at)), fit.theta))
@@ -38,7 +39,7 @@ def _ages(fit: Fit, at: Any, asked: Sequence[float]) -> np.ndarray:
 
 
 def _draw_modes(ax: "Axes", fit: Fit, ages: np.ndarray, answer: Callable[..., Limits]) -> None:
-    for index, mode in enumerate(fit.model._mode_names, 1):
+    for index, mode in enumerate(mode_names(fit.model), 1):
         label = legend_label(f"By {mode} alone")
         ax.plot(ages, answer(mode=mode).estimate, "--", color=canvas.colour(index), label=label)
 
@@ -63,7 +64,7 @@ def reliability(
     found = fit.reliability(ages, at, **dataclasses.asdict(request))
     ax = _banded(fit, at, ages, found, "Reliability (share still working)", ax)
     _draw_modes(ax, fit, ages, functools.partial(fit.reliability, ages, at))
-    lost = min(1.5 * share_failing(fit), 1.0)
+    lost = min(1.5 * share_failing(fit, at), 1.0)
     ax.set_ylim(1 - lost, 1 + 0.02 * lost)
     canvas.legend(ax)
     return ax
@@ -74,7 +75,7 @@ def hazard(
 ) -> "Axes":
     ages = _ages(fit, at, asked)
     found = fit.hazard(ages, at, **dataclasses.asdict(request))
-    unit = fit.data.time_unit
+    unit = fit._time_unit
     ax = _banded(fit, at, ages, found, f"Failure rate (1/{unit})" if unit else "Failure rate", ax)
     _draw_modes(ax, fit, ages, functools.partial(fit.hazard, ages, at))
     canvas.legend(ax)

@@ -11,6 +11,7 @@ from jaxalt.errors import InputError
 from jaxalt.life.model import location_scale
 from jaxalt.model import quantities
 from jaxalt.model.matching.columns import source
+from jaxalt.model.parts.life import Life
 from jaxalt.report.answers import share_failing
 from jaxalt.report.findings import describe_use
 from jaxalt.report.plot import canvas, fit_view, marks
@@ -56,7 +57,7 @@ def residuals(fit: Fit, against: str | None = None, *, ax: "Axes | None" = None)
     position = axis.time(x) if against is None else x
     heights = marks.draw(ax, found, position, lambda rows: (z.lower[rows], z.upper[rows]))
     shares = share_failing(fit) * np.array([0.05, 0.5, 0.95])
-    low, middle, high = paper_of(fit.model._standard_law).z(shares)
+    low, middle, high = paper_of(Life.of(fit.model).standard_law).z(shares)
     ax.axhline(middle, color=INK, lw=1.2, label="Median of the law")
     ax.axhline(low, color=GREY, lw=1, ls="--", label="Its 5% and 95% points")
     ax.axhline(high, color=GREY, lw=1, ls="--")
@@ -105,7 +106,7 @@ def profile_likelihood(
     limits = fit.limits(of, level, "lr")
     wald = fit.limits(of, level)
     label, is_log = _subject(of)
-    is_log &= fit.model._life_is_logged
+    is_log &= Life.of(fit.model).is_logged
     natural = np.exp if is_log else np.asarray
     ax = canvas.labelled(ax, label, "Deviance: twice the fall in log-likelihood")
     ax.plot(natural(table["value"]), table["deviance"], color=BLUE, label="Profile likelihood")

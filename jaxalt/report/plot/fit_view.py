@@ -14,13 +14,14 @@ from jaxalt.errors import InputError
 from jaxalt.experiment.conditions import varying
 from jaxalt.experiment.data import Data, last_times
 from jaxalt.experiment.use import At, Cycle, conditions_of, is_steady
-from jaxalt.life.competing.model import Competing
-from jaxalt.life.family import LifeModel
 from jaxalt.life.fitting.observed import Observed
-from jaxalt.life.model import Model
+from jaxalt.life.model import location_scale
 from jaxalt.model.base import AbstractModel
 from jaxalt.model.matching.columns import source
 from jaxalt.model.matching.stresses import check_use, pick, renamed
+from jaxalt.model.parts.life import Life
+from jaxalt.model.parts.planning import Planning
+from jaxalt.model.parts.structure import Structure, inputs_of, mode_names, mode_of
 from jaxalt.model.quantities import Quantity
 from jaxalt.numerics.grouping import rows_by
 from jaxalt.numerics.pytree import Array, pytree, replace, to_host
@@ -43,25 +44,25 @@ def converged(fit: Fit) -> Fit:
 
 def checked(fit: Fit) -> Fit:
     """`fit`, if it is of life data."""
-    if not isinstance(converged(fit).model, LifeModel | Competing):
+    if not Planning.of(converged(fit).model).counts_failures:
         raise InputError(f"This is drawn for life data, and {fit.model!r} is not a life model.")
     return fit
 
 
 def observed(fit: Fit) -> Observed:
-    return fit._observed.whole if isinstance(fit.model, Competing) else fit._observed
+    return fit._observed.whole
 
 
 def has_own_paper(model: AbstractModel) -> bool:
     """Whether the model's law is straight on some probability paper, whatever theta is."""
-    return isinstance(model, Model) and not model._core.shape_names
+    return Life.of(model).straight_law is not None
 
 
 def paper_name(fit: Fit) -> str:
     """A cumulative hazard is exponential, so any other model is drawn on Weibull paper."""
-    names = fit.model._mode_names
-    model: Any = fit.model._mode(names[0]) if len(names) == 1 else fit.model
-    return model.dist if has_own_paper(model) else "weibull"
+    names = mode_names(fit.model)
+    model = mode_of(fit.model, names[0]) if len(names) == 1 else fit.model
+    return Life.of(model).straight_law or "weibull"
 
 
 def of_mode(fit: Fit, mode: str | None, request: Request) -> tuple[Fit, Request]:
@@ -72,9 +73,9 @@ def of_mode(fit: Fit, mode: str | None, request: Request) -> tuple[Fit, Request]
     """
     if mode is None:
         return fit, request
-    model, positions = fit.model._of_mode(np.arange(len(fit.names)), mode)
+    model, positions = Structure.of(fit.model).of_mode(np.arange(len(fit.names)), mode)
     data = fit.data
-    is_own = np.asarray(fit._observed.mode)[: len(data)] == fit.model._mode_names.index(mode)
+    is_own = np.asarray(fit._observed.mode)[: len(data)] == mode_names(fit.model).index(mode)
     seen_working = data.lower if data.entry is None else np.maximum(data.lower, data.entry)
     data = replace(
         data,
@@ -102,7 +103,7 @@ def use_of_mode(own: Fit, at: At | None) -> At | None:
     """The conditions of use, without the stresses that only other modes read."""
     if at is None or not own.model.variables:
         return None
-    conditions = renamed(own.model._inputs, conditions_of(at))
+    conditions = renamed(inputs_of(own.model), conditions_of(at))
     return (
         Cycle(conditions, at.period)
         if isinstance(at, Cycle) and varying(conditions)
@@ -119,13 +120,13 @@ def one_use(fit: Fit, at: Any) -> At | None:
         return None
     if is_steady(at) and any(np.ndim(leaf) for leaf in jax.tree.leaves(at)):
         raise InputError("Give one set of conditions in `at` here, not arrays of them.")
-    check_use(fit.model._inputs, at)
+    check_use(inputs_of(fit.model), at)
     return at
 
 
 def steady_values(fit: Fit, at: At) -> Values:
     """The stresses of use that do not vary."""
-    picked = pick(fit.model._inputs, conditions_of(at))
+    picked = pick(inputs_of(fit.model), conditions_of(at))
     return {name: float(value) for name, value in picked.items() if not callable(value)}
 
 
@@ -139,12 +140,12 @@ def header(fit: Fit, variable: str) -> str:
 
 
 def in_time_unit(fit: Fit, label: str) -> str:
-    return f"{label} ({fit.data.time_unit})" if fit.data.time_unit else label
+    return fit._in_unit(label)
 
 
 def describe(fit: Fit, values: Values) -> str:
     return ", ".join(
-        f"{header(fit, n)} = {fit.model._inputs.level_text(n, v)}" for n, v in values.items()
+        f"{header(fit, n)} = {inputs_of(fit.model).level_text(n, v)}" for n, v in values.items()
     )
 
 
@@ -184,7 +185,7 @@ def typical_values(fit: Fit) -> Values:
     failed = failed if len(failed) else np.arange(len(data))
     # A few hundred rows are enough to find a middle one.
     failed = failed[:: 1 + len(failed) // 256]
-    z = paper_of(fit.model._standard_law).z(share_failing(fit) / 2)
+    z = paper_of(Life.of(fit.model).standard_law).z(share_failing(fit) / 2)
     life = log_life(fit, np.full(len(failed), z), {n: v[failed] for n, v in values.items()})
     row = failed[np.argsort(life)[len(failed) // 2]]
     return {name: float(column[row]) for name, column in values.items()}
@@ -198,7 +199,7 @@ def level_words(fit: Fit, rows: Any) -> dict[str, list[str]]:
         words["profile"] = [profiles.names[i] for i in profile_numbers(fit.data)[rows]]
     for name, column in constant_values(fit).items():
         words[header(fit, name)] = [
-            fit.model._inputs.level_text(name, value) for value in column[rows]
+            inputs_of(fit.model).level_text(name, value) for value in column[rows]
         ]
     return words
 
@@ -229,16 +230,16 @@ class _LogLife(Quantity):
     z: Array
     values: Values
 
-    def value(self, model: Any, theta: Array) -> Array:
-        if not has_own_paper(model):
-            # With positions for its levels, the model takes an array of them as numbers.
-            known = model._inputs.levels.items()
-            coded = {n: list(range(len(each))) for n, each in known if isinstance(each[0], str)}
-            life = (model._with_levels(coded) if coded else model)._lifetime(theta, self.values)
-            return life.log_quantile(model._standard_law.tails(self.z)[0])
-        core = model._core
-        mu = -core.log_rate(theta, core.features(self.values))
-        return mu + core.sigma(theta, core.scale_features(self.values)) * self.z
+    def value(self, model: AbstractModel, theta: Array) -> Array:
+        if has_own_paper(model):
+            core = location_scale(model, "Probability paper")._core
+            mu = -core.log_rate(theta, core.features(self.values))
+            return mu + core.sigma(theta, core.scale_features(self.values)) * self.z
+        # With positions for its levels, the model takes an array of them as numbers.
+        known = inputs_of(model).levels.items()
+        coded = {n: list(range(len(each))) for n, each in known if isinstance(each[0], str)}
+        life = Life.of(Structure.of(model).with_levels(coded) if coded else model)
+        return life.at(theta, self.values).log_quantile(life.standard_law.tails(self.z)[0])
 
 
 def _block(z: Any, values: Values) -> _LogLife:

@@ -9,6 +9,8 @@ from jaxalt.analysis.limits.wald import Request
 from jaxalt.arguments import probability
 from jaxalt.errors import InputError
 from jaxalt.formulas import headers
+from jaxalt.model.parts.life import Life
+from jaxalt.model.parts.structure import inputs_of, mode_names
 from jaxalt.report.answers import share_failing, within_reach
 from jaxalt.report.plot import canvas, fit_view, marks
 from jaxalt.report.plot.canvas import BAND, INK, VERMILION, legend_label
@@ -29,7 +31,7 @@ def _variable(fit: Fit, stress: str | None) -> str:
     if not model.variables:
         raise InputError(f"{model!r} has no stress to plot life against.")
     if stress is None:
-        return min(model.variables, key=lambda name: name in model._inputs.categories)
+        return min(model.variables, key=lambda name: name in inputs_of(model).categories)
     known = {fit_view.header(fit, name): name for name in model.variables}
     known |= {name: name for name in model.variables}
     return known[headers.resolve(stress, known, "stress")]
@@ -37,10 +39,10 @@ def _variable(fit: Fit, stress: str | None) -> str:
 
 def _draw_modes(ax: "Axes", fit: Fit, share: float, values: fit_view.Values, name: str) -> None:
     """The same quantile of each mode alone, which shows where one takes over from another."""
-    for index, mode in enumerate(fit.model._mode_names, 2):
+    for index, mode in enumerate(mode_names(fit.model), 2):
         own, _ = fit_view.of_mode(fit, mode, Request())
         if share < share_failing(own):
-            z = np.full(len(values[name]), paper_of(own.model._standard_law).z(share))
+            z = np.full(len(values[name]), paper_of(Life.of(own.model).standard_law).z(share))
             line = fit_view.log_life(own, z, {key: values[key] for key in own.model.variables})
             label = legend_label(f"{100 * share:g}% by {mode} alone")
             style: dict[str, Any] = {
@@ -111,7 +113,7 @@ def life_stress_with(
     shown = np.concatenate([[] if in_use is None else [in_use], *(x[m.row] for m in found)])
     scale = StressScale.of(fit, name, shown, held)
     grid = scale.grid(shown)
-    z = paper_of(fit.model._standard_law).z(shares)
+    z = paper_of(Life.of(fit.model).standard_law).z(shares)
     lines = fit_view.log_life(fit, z[:, None], held | {name: grid})  # [quantile, grid point]
     blocks = np.split(grid, range(POINTS, len(grid), POINTS))
     bands = [fit_view.log_life_limits(fit, z[0], held | {name: b}, request) for b in blocks]

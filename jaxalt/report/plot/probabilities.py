@@ -13,6 +13,7 @@ from jaxalt.errors import InputError, warn
 from jaxalt.experiment.data import last_times
 from jaxalt.experiment.use import At, is_steady
 from jaxalt.life.fitting.observed import data_cells
+from jaxalt.model.parts.life import Life
 from jaxalt.model.quantities import Quantile
 from jaxalt.numerics.grouping import rows_by
 from jaxalt.numerics.pytree import replace
@@ -165,7 +166,7 @@ def _scatter(ax: "Axes", x: np.ndarray, p: np.ndarray, **style: Any) -> None:
 def _on_paper(fit: Fit, ax: "Axes | None", x: str, z_range: tuple[float, float]) -> "Axes":
     dist = fit_view.paper_name(fit)
     ax = canvas.labelled(ax, x, f"Per cent failed ({dist[:1].upper()}{dist[1:]} scale)")
-    paper_of(fit.model._standard_law).set_axis(ax, z_range)
+    paper_of(Life.of(fit.model).standard_law).set_axis(ax, z_range)
     return ax
 
 
@@ -208,7 +209,7 @@ def probability_with(
         fit, request = fit_view.of_mode(fit, mode, request)
         at = fit_view.use_of_mode(fit, at)
     axis = TimeAxis.of(fit.model)
-    paper = paper_of(fit.model._standard_law)
+    paper = paper_of(Life.of(fit.model).standard_law)
     levels = _levels(fit, pooled) if fit.model.variables else []
     line = _banded_line(fit, at, not levels)
     if levels:
@@ -273,7 +274,7 @@ def residual_probability(fit: Fit, *, ax: "Axes | None" = None) -> "Axes":
     >>> ja.plot.residual_probability(fit).get_xlabel()
     'Standardised residual'
     """
-    paper = paper_of(fit_view.checked(fit).model._standard_law)
+    paper = paper_of(Life.of(fit_view.checked(fit).model).standard_law)
     found = _pooled_points(fit, paper)
     z_range = paper.z_range(found.p, share_failing(fit))
     ax = _on_paper(fit, ax, "Standardised residual", z_range)

@@ -9,6 +9,7 @@ import numpy as np
 from jaxalt.analysis.fit_result import Fit
 from jaxalt.formulas.expression import Expression
 from jaxalt.formulas.formula import Formula
+from jaxalt.model.parts.structure import inputs_of
 from jaxalt.report.plot import canvas, fit_view
 from jaxalt.report.plot.fit_view import POINTS
 
@@ -31,11 +32,11 @@ class StressScale:
     @staticmethod
     def of(fit: Fit, name: str, shown: np.ndarray, held: fit_view.Values) -> "StressScale":
         """The scale of the first term in `name` that is monotone over the values `shown`."""
-        if levels := fit.model._inputs.levels.get(name):
+        if levels := inputs_of(fit.model).levels.get(name):
             codes = np.arange(len(levels)) if isinstance(levels[0], str) else np.sort(levels)
-            names = {float(code): fit.model._inputs.level_text(name, code) for code in codes}
+            names = {float(code): inputs_of(fit.model).level_text(name, code) for code in codes}
             return StressScale(np.array(canvas.span(codes, 0.3)), categories=names)
-        location = next(r for r in fit.model._inputs.relations if name in r.variables)
+        location = next(r for r in inputs_of(fit.model).relations if name in r.variables)
         factors = location.factors if isinstance(location, Formula) else ()
         terms = [f for f in factors if name in f.variables]
         if terms and terms[0].kind == "name":

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from jaxalt.model.base import AbstractModel
+from jaxalt.model.parts.life import Life
 from jaxalt.report.plot import canvas
 
 if TYPE_CHECKING:
@@ -20,7 +21,7 @@ class TimeAxis:
 
     @staticmethod
     def of(model: AbstractModel) -> "TimeAxis":
-        return TimeAxis(model._life_is_logged)
+        return TimeAxis(Life.of(model).is_logged)
 
     def position(self, time: Any) -> np.ndarray:
         return np.log(time) if self.is_logged else np.asarray(time)

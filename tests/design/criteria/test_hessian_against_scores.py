@@ -11,6 +11,7 @@ import pytest
 
 import jaxalt as ja
 from jaxalt.life.distributions import DISTRIBUTIONS
+from tests.life.test_survival import OWN as SURVIVAL
 
 STEPS = ja.Steps([32, 40], [2000])
 RAMP = ja.Ramp(24, 0.01, cap=40)
@@ -44,7 +45,7 @@ def assert_forms_agree(model, truth, is_steady=False):
     hessian = jax.jit(jax.hessian(lambda t, plan: ja.expected_loglik(model, t, plan, truth=truth)))
     found_for = {}
     for kind, plan in plans(is_steady):
-        information = np.asarray(ja.information(model, truth, plan))
+        information = np.asarray(ja.information(model, truth, plan, form="scores"))
         # On a unit diagonal, since an element off it may be 0.
         scale = np.sqrt(np.outer(information.diagonal(), information.diagonal()))
         found = -np.asarray(hessian(truth, plan))
@@ -89,6 +90,26 @@ FAMILIES = {
 @pytest.mark.parametrize("family", FAMILIES)
 def test_every_family(family):
     assert_forms_agree(*FAMILIES[family]())
+
+
+@pytest.mark.slow
+def test_a_survival_function():
+    assert_forms_agree(SURVIVAL, [*LOCATION, 0.7], is_steady=True)
+
+
+class Doubled(ja.Model):
+    def expect(self, theta, truth, group, resolution):
+        value, error = super().expect(theta, truth, group, resolution)
+        return 2 * value, error
+
+
+def test_the_information_is_the_hessian_unless_the_scores_are_asked_for():
+    given = (Doubled("exponential", "x"), [5, -1], ja.Plan(ja.Group({"x": 0}), ja.Group({"x": 1})))
+    wanted = np.array([[1, 0.5], [0.5, 0.5]])
+    np.testing.assert_allclose(ja.information(*given), 2 * wanted, rtol=1e-9)
+    np.testing.assert_allclose(ja.information(*given, form="scores"), wanted, rtol=1e-9)
+    with pytest.raises(ja.InputError, match="Unknown form"):
+        ja.information(*given, form="observed")
 
 
 @pytest.mark.slow

@@ -12,6 +12,7 @@ from jaxalt.degradation.path import PowerPath
 from jaxalt.errors import InputError
 from jaxalt.experiment.measurements import AT_LEAST, AT_MOST, EXACT
 from jaxalt.formulas import headers
+from jaxalt.model.parts.structure import inputs_of
 from jaxalt.model.quantities import value_of
 from jaxalt.report.plot import canvas, fit_view
 from jaxalt.report.plot.canvas import BAND, BLUE, COLOURS, GREY, INK, VERMILION, legend_label
@@ -151,7 +152,7 @@ def rate_stress_with(
     if not model.variables:
         raise InputError(f"{model!r} has no stress to plot the rate against.")
     known = {levels.header(name): name for name in model.variables}
-    name = min(model.variables, key=lambda name: name in model._inputs.categories)
+    name = min(model.variables, key=lambda name: name in inputs_of(model).categories)
     name = name if stress is None else known[headers.resolve(stress, known, "stress")]
     at = fit_view.one_use(fit, at)
     use = {} if at is None else fit_view.steady_values(fit, at)
@@ -168,7 +169,7 @@ def rate_stress_with(
     line = fit.limits(along(np.resize(grid, max(POINTS, len(grid)))), **dataclasses.asdict(request))
     rates = np.exp([line.estimate, line.lower, line.upper])[:, : len(grid)]
     where = ", ".join(
-        f"{levels.header(n)} = {model._inputs.level_text(n, v)}" for n, v in held.items()
+        f"{levels.header(n)} = {inputs_of(model).level_text(n, v)}" for n, v in held.items()
     )
     y_label = _rate_label(levels) + (f", at {where}" if where else "")
     ax = canvas.labelled(ax, scale.label(levels.header(name)), y_label)

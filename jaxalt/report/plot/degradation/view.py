@@ -2,7 +2,6 @@
 
 import dataclasses
 import functools
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -14,11 +13,13 @@ from jaxalt.degradation.core import DegradationCore
 from jaxalt.degradation.exposure import Exposure, recorded
 from jaxalt.degradation.fitting.readings import distinct_points
 from jaxalt.degradation.kinds.base import Readings
+from jaxalt.degradation.model import core_in
 from jaxalt.degradation.path import PowerPath
 from jaxalt.experiment.data import Data
 from jaxalt.life.fitting.observed import data_cells, observe
-from jaxalt.model.base import Theta
+from jaxalt.model.base import AbstractModel, Theta
 from jaxalt.model.matching.columns import source
+from jaxalt.model.parts.structure import inputs_of
 from jaxalt.model.quantities import Quantity
 from jaxalt.numerics.compiling.kernel import kernel
 from jaxalt.numerics.grouping import first_rows
@@ -39,8 +40,8 @@ class LogRate(Quantity):
 
     values: dict[str, Array]  # by the model's names, with a label as its level's position
 
-    def value(self, model: Any, theta: Array) -> Array:
-        core = model._core
+    def value(self, model: AbstractModel, theta: Array) -> Array:
+        core = core_in(model)
         named = core.space.named(theta)
         features = core.rate.features(self.values)
         return _exponent(core, named) * core.rate.log_rate(core.coefficients(named), features)
@@ -98,7 +99,7 @@ class Levels:
 
     def words(self) -> dict[str, list[str]]:
         """What sets the levels apart, by header."""
-        inputs = self.fit.model._inputs
+        inputs = inputs_of(self.fit.model)
         found = {
             self.header(name): [inputs.level_text(name, value) for value in values]
             for name, values in self.values.items()

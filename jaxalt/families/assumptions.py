@@ -2,13 +2,11 @@
 
 from collections.abc import Iterator
 
-from jaxalt.analysis.fit_result import Fit
-from jaxalt.analysis.limits.wald import Request
 from jaxalt.degradation.model import Degradation
 from jaxalt.formulas.formula import Formula
-from jaxalt.life.competing.model import Competing
 from jaxalt.life.model import Model
 from jaxalt.model.base import AbstractModel
+from jaxalt.model.parts.structure import Structure
 
 _EXPOSURE = (
     "Where stress varies, damage adds up as in Nelson's cumulative exposure model: the order of "
@@ -29,28 +27,14 @@ _SCATTER = {
     "gamma": _INCREMENTS.format("gamma"),
     "inverse_gaussian": _INCREMENTS.format("inverse Gaussian"),
 }
-_METHODS = {
-    "wald": "Wald limits take the estimates to be normal. In a small test they miss more often "
-    "on one side than on the other, and likelihood-ratio limits are nearer their stated level.",
-    "lr": "Likelihood-ratio limits take the deviance to be chi-squared, which is approximate.",
-    "bootstrap": "Bootstrap limits come from tests simulated under the fitted model.",
-}
 
 
-def of_model(model: AbstractModel, stress_varies: bool) -> Iterator[str]:
-    if isinstance(model, Competing):
-        yield from _of_modes(model, stress_varies)
-    elif isinstance(model, Degradation):
-        yield from _of_degradation(model, stress_varies)
-    elif isinstance(model, Model):
-        yield f"Life follows the {model.dist} law, and units fail independently of each other."
-        yield from _of_one_mode(model, stress_varies)
-    else:
-        yield f"{model!r} holds at every stress, in use as on test, and units are independent."
+def of_any_model(model: AbstractModel, stress_varies: bool) -> Iterator[str]:
+    yield f"{model!r} holds at every stress, in use as on test, and units are independent."
 
 
-def _of_degradation(model: Degradation, stress_varies: bool) -> Iterator[str]:
-    given = model._description()
+def of_degradation(model: Degradation, stress_varies: bool) -> Iterator[str]:
+    given = Structure.of(model).description()
     response = "The log of the response" if given["response"] == "log" else "The response"
     path = given.get("path") or f"time to {_power_in_words(given['power'])}"
     way = "falls" if given["falling"] else "rises"
@@ -73,32 +57,8 @@ def _power_in_words(power: float | None) -> str:
     return "an estimated power" if power is None else f"the power {power:g}"
 
 
-def of_limits(fit: Fit, request: Request) -> Iterator[str]:
-    if fit.fixed:
-        yield f"The fixed values of {', '.join(fit.fixed)} are exact."
-    yield "The limits allow for chance in the sample, and not for a wrong model."
-    yield _METHODS[request.method]
-
-
-def subtitle(fit: Fit) -> str:
-    data = fit.data
-    source = f"{data.source}, with " if data.source else ""
-    unit = data.time_unit or "the unit of the data, which they do not name"
-    return f"{fit.model!r} fitted to {source}{data.describe()}. Times are in {unit}."
-
-
-def _of_modes(model: Competing, stress_varies: bool) -> Iterator[str]:
-    yield (
-        f"A unit fails by the first of the modes {', '.join(model.modes)}, and by no other. They "
-        "act independently, which no test of whole units can confirm."
-    )
-    for name, own in model.modes.items():
-        first, *others = of_model(own, stress_varies)
-        yield f"For the mode {name}: {' '.join([first, *others])}"
-    yield "Whether a failure's mode is known does not depend on that mode."
-
-
-def _of_one_mode(model: Model, stress_varies: bool) -> Iterator[str]:
+def of_life(model: Model, stress_varies: bool) -> Iterator[str]:
+    yield f"Life follows the {model.dist} law, and units fail independently of each other."
     core = model._core
     life = "life" if core.plain else "log life"
     if core.plain:
