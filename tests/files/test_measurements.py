@@ -103,3 +103,10 @@ def test_files_as_saved_hold_the_tidy_readings(file, options, tidy, rows, hours,
     )
     for own, tidy_own in zip(ours, theirs, strict=True):
         np.testing.assert_allclose(own, tidy_own, rtol=0, atol=10.0**-digits)
+
+
+@pytest.mark.parametrize("last", ["1000 h", "1,000 h", "10000 hours"])
+def test_a_round_time_among_the_headers_is_not_a_unit(last):
+    data = ja.read_measurements({"unit": ["A"], "0 h": [9], "500 h": [8], last: [7]})
+    assert data.time[:2].tolist() == [0, 500] and data.response.tolist() == [9, 8, 7]
+    assert data.time_unit == "h"

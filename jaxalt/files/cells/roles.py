@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from jaxalt.errors import InputError, unknown
-from jaxalt.experiment.time_units import TIME_UNIT, with_plain_unit
+from jaxalt.experiment.time_units import TIME_UNIT, split_time, with_plain_unit
 from jaxalt.files.cells.column import clean
 from jaxalt.files.cells.levels import across_advice, level_columns
 from jaxalt.files.cells.options import as_mapping, column_option, listed, shown
@@ -154,12 +154,15 @@ class Roles:
         """For each role that some header suggests, the columns that suit it best."""
         found: dict[str, Match] = {}
         taken: set[int] = set()
+        # Beside `500 h`, the header `1000 h` is a time, and not the unit of a column of times.
+        timed = {position for position, header in enumerate(headers) if split_time(header)}
         # The roles that the user named take their columns first.
         for role in sorted(self.patterns, key=lambda role: role not in self.named):
             ranks = {}
             for position, header in enumerate(headers):
                 rank = None if position in taken else self.match_rank(role, header)
-                if rank is not None:
+                is_a_time = rank == FALLBACK and position in timed and len(timed) > 1
+                if rank is not None and not is_a_time:
                     ranks[position] = rank
             if ranks:
                 least = min(ranks.values())
