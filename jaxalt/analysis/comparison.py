@@ -19,7 +19,7 @@ from jaxalt.experiment.data import Data
 from jaxalt.experiment.retiming import retimed_data
 from jaxalt.experiment.time_units import conversion
 from jaxalt.model.base import AbstractModel
-from jaxalt.model.parts.structure import inputs_of
+from jaxalt.model.parts import inputs_of
 from jaxalt.model.quantities import Function, Quantity
 from jaxalt.numerics.closure import Closure
 from jaxalt.numerics.pytree import Array, assign, to_host

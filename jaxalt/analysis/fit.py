@@ -10,8 +10,7 @@ from jaxalt.analysis.fit_result import Fit
 from jaxalt.analysis.fixed import fixed_values, warn_of_signs_against_data
 from jaxalt.errors import EstimationError, InputError
 from jaxalt.model.base import AbstractModel, expect_model
-from jaxalt.model.parts.fitting import Fitting
-from jaxalt.model.parts.structure import Structure, inputs_of
+from jaxalt.model.parts import Fitting, Structure, inputs_of
 from jaxalt.numerics.pytree import Array, is_concrete, namespace
 from jaxalt.numerics.status import Status
 

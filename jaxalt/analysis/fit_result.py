@@ -22,9 +22,7 @@ from jaxalt.display import Displayed, Table, plain
 from jaxalt.experiment.data import Observations
 from jaxalt.experiment.use import At, as_use
 from jaxalt.model.laws.law import standard_tails
-from jaxalt.model.parts.fitting import Fitting
-from jaxalt.model.parts.life import Life
-from jaxalt.model.parts.structure import Structure, inputs_of, mode_of
+from jaxalt.model.parts import Fitting, Life, Structure, inputs_of, mode_of
 from jaxalt.model.quantities import (
     LogHazard,
     LogRatio,

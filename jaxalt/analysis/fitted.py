@@ -5,7 +5,7 @@ from typing import Any
 from jaxalt.model.base import AbstractModel
 from jaxalt.model.coordinates import Coordinates
 from jaxalt.model.likelihood import Likelihood
-from jaxalt.model.parts.fitting import Fitting
+from jaxalt.model.parts import Fitting
 from jaxalt.numerics.pytree import Array, namespace, pytree, static
 
 

@@ -12,9 +12,15 @@ from jaxalt.errors import InputError, unknown, warn
 from jaxalt.formulas.expression import Expression
 from jaxalt.formulas.formula import Formula
 from jaxalt.model.base import AbstractModel
-from jaxalt.model.parts.fitting import Fitting, ParameterRow
-from jaxalt.model.parts.life import Life
-from jaxalt.model.parts.structure import Structure, inputs_of, mode_names, mode_of
+from jaxalt.model.parts import (
+    Fitting,
+    Life,
+    ParameterRow,
+    Structure,
+    inputs_of,
+    mode_names,
+    mode_of,
+)
 from jaxalt.numerics.pytree import Array, is_concrete, namespace
 from jaxalt.numerics.status import Status
 

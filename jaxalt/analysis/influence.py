@@ -11,7 +11,7 @@ from jaxalt.analysis.fitted import Fitted
 from jaxalt.experiment.data import Data
 from jaxalt.model.base import AbstractModel
 from jaxalt.model.matching.unit_rows import UnitRows, repeats_of
-from jaxalt.model.parts.fitting import Fitting
+from jaxalt.model.parts import Fitting
 from jaxalt.model.quantities import Quantity
 from jaxalt.numerics.compiling.kernel import kernel
 from jaxalt.numerics.pytree import Array

@@ -13,7 +13,7 @@ from jaxalt.analysis.limits.estimate import value_and_error
 from jaxalt.analysis.limits.wald import Request
 from jaxalt.display import Table, with_limits
 from jaxalt.experiment.data import Observations
-from jaxalt.model.parts.fitting import Fitting, ParameterRow
+from jaxalt.model.parts import Fitting, ParameterRow
 from jaxalt.model.quantities import Parameter
 
 

@@ -11,7 +11,7 @@ from jaxalt.display import plain
 from jaxalt.errors import InputError
 from jaxalt.formulas.relation import Relation
 from jaxalt.model.base import AbstractModel
-from jaxalt.model.parts.structure import Structure, inputs_of
+from jaxalt.model.parts import Structure, inputs_of
 from jaxalt.numerics.pytree import is_concrete
 from jaxalt.output_kinds import SAVED_FIT
 from jaxalt.seals import UNSEALED

@@ -18,7 +18,7 @@ from jaxalt.model.base import AbstractModel
 from jaxalt.model.matching.columns import source
 from jaxalt.model.matching.inputs import Inputs
 from jaxalt.model.matching.stresses import key_of
-from jaxalt.model.parts.structure import inputs_of
+from jaxalt.model.parts import inputs_of
 from jaxalt.model.quantities import LogRatio, as_time, value_of
 from jaxalt.numerics.pytree import Array, is_concrete, replace, to_host
 

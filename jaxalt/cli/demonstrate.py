@@ -31,7 +31,7 @@ from jaxalt.life.demonstration import demonstrated, describe_known, known_values
 from jaxalt.life.demonstration_size import demonstration_size
 from jaxalt.life.model import Model, location_scale
 from jaxalt.model.matching.stresses import check_names
-from jaxalt.model.parts.structure import Structure, inputs_of
+from jaxalt.model.parts import Structure, inputs_of
 from jaxalt.model.plans.match import match
 from jaxalt.report.answers import Questions, answer_table, life_answers
 

@@ -11,7 +11,7 @@ from jaxalt.families.family import ESTIMATE, Family, Option
 from jaxalt.families.life import LIFE
 from jaxalt.families.table import WITH_OPTIONS, family_of, family_with
 from jaxalt.model.base import AbstractModel
-from jaxalt.model.parts.structure import Structure
+from jaxalt.model.parts import Structure
 
 _PARSING: dict[str, dict[str, Any]] = {
     "number": {"type": float},

@@ -13,7 +13,7 @@ from jaxalt.experiment.use import Cycle
 from jaxalt.files.cells.advice import reworded
 from jaxalt.files.read_stress import read_stress
 from jaxalt.model.base import AbstractModel
-from jaxalt.model.parts.structure import inputs_of
+from jaxalt.model.parts import inputs_of
 
 MANY: dict[str, Any] = {"action": "append", "default": []}
 _MOST_CONDITIONS = 1000

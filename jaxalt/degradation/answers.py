@@ -1,7 +1,7 @@
 """The questions that only a degradation fit can answer."""
 
 import dataclasses
-from typing import Any, cast
+from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
@@ -15,7 +15,7 @@ from jaxalt.arguments import finite, floats, positive, probability, require
 from jaxalt.degradation.core import DegradationCore
 from jaxalt.degradation.fitting.readings import is_baseline
 from jaxalt.degradation.lifetime import CrossingTime
-from jaxalt.degradation.model import Degradation, DegradationFitting, core_in
+from jaxalt.degradation.model import Degradation, core_in, readings_under
 from jaxalt.degradation.remaining import RemainingLife, chance_not_crossed
 from jaxalt.errors import EstimationError, InputError, unknown
 from jaxalt.experiment.measurements import Measurements
@@ -23,7 +23,7 @@ from jaxalt.experiment.use import At, as_use, is_steady
 from jaxalt.life.use.exposure import location
 from jaxalt.model.base import AbstractModel, Theta
 from jaxalt.model.matching.stresses import check_use
-from jaxalt.model.parts.structure import inputs_of
+from jaxalt.model.parts import inputs_of
 from jaxalt.model.quantities import Quantity, value_of
 from jaxalt.numerics.compiling.kernel import kernel
 from jaxalt.numerics.pytree import Array, constant, pytree, replace, static
@@ -231,7 +231,7 @@ def remaining_life(
         own = replace(own, response=own.response[order], censoring=own.censoring[order])
     if own.units != 1:
         raise InputError(f"Remaining life is of one unit, but these are readings of {own.units}.")
-    readings = DegradationFitting(cast(Degradation, model)).readings(own)
+    readings = readings_under(model, own)
     if not core.kind.is_process and np.any(is_baseline(fit.data)):
         is_later = readings.exposure.has_begun[readings.point]
         readings = replace(readings, is_counted=readings.is_counted & is_later)

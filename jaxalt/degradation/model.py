@@ -42,12 +42,16 @@ from jaxalt.model.likelihood import Likelihood, OfUnits
 from jaxalt.model.matching.columns import levels_in, source
 from jaxalt.model.matching.inputs import Inputs
 from jaxalt.model.maximum import describe_runaway
-from jaxalt.model.parts.built_in import BuiltInModel
-from jaxalt.model.parts.fitting import Fitting, ParameterRow
-from jaxalt.model.parts.life import Life
-from jaxalt.model.parts.part import Part
-from jaxalt.model.parts.planning import Planning
-from jaxalt.model.parts.structure import Structure, inputs_of
+from jaxalt.model.parts import (
+    BuiltInModel,
+    Fitting,
+    Life,
+    ParameterRow,
+    Part,
+    Planning,
+    Structure,
+    inputs_of,
+)
 from jaxalt.model.quantities import Quantity
 from jaxalt.model.repeats import DrawnUnits, Resampling, Simulator
 from jaxalt.model.space import ParameterSpace
@@ -137,7 +141,7 @@ class Degradation(BuiltInModel):
         return self._core.rate.location.text
 
     def observe(self, data: Measurements) -> Readings:
-        return DegradationFitting(_Structure(self).bound_to(data)).readings(data)
+        return readings_under(_Structure(self).bound_to(data), data)
 
     def unit_logliks(self, theta: Theta, observed: Readings) -> Array:
         return self._core.unit_logliks(theta, observed)
@@ -160,7 +164,7 @@ class Degradation(BuiltInModel):
         return f"Degradation({', '.join(words)})"
 
     def _jaxalt_parts(self) -> tuple[type, ...]:
-        return _Structure, DegradationFitting, _Planning, _Life
+        return _Structure, _Fitting, _Planning, _Life
 
     def _jaxalt_positions_in(self, other: object) -> list[int] | None:
         if not isinstance(other, Degradation):
@@ -231,20 +235,9 @@ class _Structure(_Part, Structure[Degradation]):
         return self.with_levels(levels) if levels else self.model
 
 
-class DegradationFitting(_Part, Fitting[Degradation]):
-    def _rows(self, data: Measurements) -> Data:
-        is_once = self.core.kind.measures_once
-        return data.rows if is_once else with_logged_steps(data, self.model.variables)
-
-    def readings(self, data: Measurements, fineness: int = 0) -> Readings:
-        core = self.core
-        rows = self._rows(data)
-        inputs = inputs_of(self.model)
-        inputs.refuse_varying(name for name in inputs.variables if source(rows, name)[1])
-        return readings_of(core.kind, core.rate, core.is_logged, replace(data, rows=rows), fineness)
-
+class _Fitting(_Part, Fitting[Degradation]):
     def notes(self, data: Measurements) -> Iterator[str]:
-        if self._rows(data) is not data.rows:
+        if stress_rows(self.core, data) is not data.rows:
             yield "A stress on a row is taken to have held since that unit's reading before."
         if self.model.kind == "repeated" and np.any(is_baseline(data)):
             yield "The readings at time 0 are all alike, so they are left out as a definition."
@@ -261,14 +254,14 @@ class DegradationFitting(_Part, Fitting[Degradation]):
         core = self.core
         if is_concrete(data, core):
             checks.check_direction(core, data)
-        finer = functools.partial(self.readings, data)
+        finer = functools.partial(readings_under, self.model, data)
         readings, found = fit_readings(core, observed, finer, given, free)
         if is_concrete(found, core, data) and np.isfinite(found.loglik):
             checks.check_threshold(core, core.space.named(found.theta), data)
         return readings, found
 
     def explain_invalid(self, data: Measurements) -> None:
-        explain_invalid(self.core.rate, self._rows(data))
+        explain_invalid(self.core.rate, stress_rows(self.core, data))
 
     def why_no_estimate(self, observed: Readings, free: np.ndarray, found: Estimate) -> str:
         space = self.core.space
@@ -378,6 +371,19 @@ def core_in(model: AbstractModel) -> DegradationCore:
     """For a quantity that only a degradation model has."""
     assert isinstance(model, Degradation)
     return model._core
+
+
+def stress_rows(core: DegradationCore, data: Measurements) -> Data:
+    """With a profile for any stress that changes down a unit's rows."""
+    is_once = core.kind.measures_once
+    return data.rows if is_once else with_logged_steps(data, core.rate.inputs.variables)
+
+
+def readings_under(model: AbstractModel, data: Measurements, fineness: int = 0) -> Readings:
+    core = core_in(model)
+    rows = stress_rows(core, data)
+    inputs_of(model).refuse_varying(name for name in model.variables if source(rows, name)[1])
+    return readings_of(core.kind, core.rate, core.is_logged, replace(data, rows=rows), fineness)
 
 
 def with_kind(model: Degradation, kind: str, dist: str, start: float) -> Degradation:

@@ -16,7 +16,7 @@ from jaxalt.degradation.model import core_in
 from jaxalt.experiment.use import At
 from jaxalt.model.base import AbstractModel, Theta
 from jaxalt.model.laws.built_in import normal_logsf
-from jaxalt.model.parts.life import Life
+from jaxalt.model.parts import Life
 from jaxalt.model.quantities import Quantity
 from jaxalt.numerics.logspace import log1mexp
 from jaxalt.numerics.pytree import Array, pytree

@@ -15,7 +15,7 @@ from jaxalt.display import Table
 from jaxalt.errors import InputError
 from jaxalt.experiment.plan import Plan, apportion
 from jaxalt.model.base import AbstractModel, writes
-from jaxalt.model.parts.planning import Planning
+from jaxalt.model.parts import Planning
 from jaxalt.model.plans.match import check_plan, match
 from jaxalt.model.repeats import Simulator
 from jaxalt.model.resolution import ADAPTIVE

@@ -22,7 +22,7 @@ from jaxalt.errors import InputError, unknown
 from jaxalt.experiment.conditions import Conditions, Label, varying
 from jaxalt.experiment.plan import Group, Plan, last_moment, reading_times
 from jaxalt.model.base import AbstractModel
-from jaxalt.model.parts.planning import Planning
+from jaxalt.model.parts import Planning
 from jaxalt.model.resolution import ADAPTIVE
 from jaxalt.numerics import batching
 from jaxalt.numerics.pytree import Array, replace, to_host

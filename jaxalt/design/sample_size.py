@@ -16,7 +16,7 @@ from jaxalt.design.criteria.wrapped import Wrapped
 from jaxalt.errors import InputError
 from jaxalt.experiment.plan import Plan, with_units
 from jaxalt.model.base import AbstractModel
-from jaxalt.model.parts.life import Life
+from jaxalt.model.parts import Life
 from jaxalt.model.plans.match import match
 from jaxalt.model.quantities import FailureProbability, MeanLife, Quantile
 from jaxalt.numerics.pytree import replace

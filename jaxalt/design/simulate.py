@@ -20,7 +20,7 @@ from jaxalt.experiment.conditions import are_flat
 from jaxalt.experiment.plan import Plan, apportion
 from jaxalt.model.base import AbstractModel
 from jaxalt.model.coordinates import Coordinates
-from jaxalt.model.parts.planning import Planning
+from jaxalt.model.parts import Planning
 from jaxalt.model.plans.match import check_plan, match
 from jaxalt.model.quantities import Quantity
 from jaxalt.model.repeats import Simulator, refit

@@ -6,7 +6,7 @@ from jaxalt.degradation.model import Degradation
 from jaxalt.formulas.formula import Formula
 from jaxalt.life.model import Model
 from jaxalt.model.base import AbstractModel
-from jaxalt.model.parts.structure import Structure
+from jaxalt.model.parts import Structure
 
 _EXPOSURE = (
     "Where stress varies, damage adds up as in Nelson's cumulative exposure model: the order of "

@@ -9,7 +9,7 @@ from jaxalt.families.family import Option
 from jaxalt.families.life import FUNCTION, ONE_MODE
 from jaxalt.life.competing.model import Competing
 from jaxalt.life.planning_values import life_values
-from jaxalt.model.parts.structure import Structure
+from jaxalt.model.parts import Structure
 from jaxalt.numerics.pytree import Array, namespace
 
 _OPTIONS = (

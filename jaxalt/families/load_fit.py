@@ -15,8 +15,7 @@ from jaxalt.analysis.stored import Stored
 from jaxalt.errors import EstimationError, InputError
 from jaxalt.families.table import family_of, family_with
 from jaxalt.model.base import AbstractModel
-from jaxalt.model.parts.fitting import Fitting
-from jaxalt.model.parts.structure import Structure, inputs_of
+from jaxalt.model.parts import Fitting, Structure, inputs_of
 from jaxalt.numerics.status import Status
 from jaxalt.output_kinds import SAVED_FIT
 

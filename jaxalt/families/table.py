@@ -7,7 +7,7 @@ from jaxalt.families.degradation import DEGRADATION
 from jaxalt.families.family import Family, Option
 from jaxalt.families.life import LIFE, ONE_MODE
 from jaxalt.model.base import AbstractModel
-from jaxalt.model.parts.structure import Structure
+from jaxalt.model.parts import Structure
 
 FAMILIES = ONE_MODE | {"degradation": DEGRADATION, "competing": COMPETING, "own": Family("a test")}
 WITH_OPTIONS = [family for family in FAMILIES.values() if family.options]

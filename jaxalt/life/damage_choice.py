@@ -4,7 +4,7 @@ from typing import Protocol, runtime_checkable
 
 from jaxalt.errors import InputError
 from jaxalt.model.base import AbstractModel
-from jaxalt.model.parts.structure import Structure
+from jaxalt.model.parts import Structure
 
 
 @runtime_checkable

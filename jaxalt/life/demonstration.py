@@ -25,9 +25,7 @@ from jaxalt.formulas.formula import Formula
 from jaxalt.life.model import Model, location_scale
 from jaxalt.model.base import AbstractModel, expect_model
 from jaxalt.model.matching.stresses import warn_of_celsius
-from jaxalt.model.parts.fitting import Fitting
-from jaxalt.model.parts.life import Life
-from jaxalt.model.parts.structure import Structure, inputs_of
+from jaxalt.model.parts import Fitting, Life, Structure, inputs_of
 from jaxalt.model.quantities import (
     LogHazard,
     MeanLife,

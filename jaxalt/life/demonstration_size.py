@@ -18,8 +18,7 @@ from jaxalt.life.model import Model
 from jaxalt.model.base import AbstractModel
 from jaxalt.model.laws.law import standard_quantile
 from jaxalt.model.matching.stresses import renamed
-from jaxalt.model.parts.life import Life
-from jaxalt.model.parts.structure import inputs_of
+from jaxalt.model.parts import Life, inputs_of
 from jaxalt.model.plans.match import check_plan, match
 from jaxalt.model.quantities import FailureProbability, StandardisedTime, as_quantity, value_of
 from jaxalt.numerics.pytree import to_host

@@ -7,7 +7,7 @@ import numpy as np
 from jaxalt.analysis.parameter_table import Restatement
 from jaxalt.formulas.formula import Formula
 from jaxalt.life.cores.location_scale import LocationScale
-from jaxalt.model.parts.fitting import ParameterRow
+from jaxalt.model.parts import ParameterRow
 
 
 def familiar_parameters(

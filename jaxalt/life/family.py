@@ -33,12 +33,7 @@ from jaxalt.model.matching.columns import levels_in
 from jaxalt.model.matching.inputs import Inputs
 from jaxalt.model.matching.stresses import warn_of_celsius
 from jaxalt.model.outcomes import OutcomeRule, Split
-from jaxalt.model.parts.built_in import BuiltInModel
-from jaxalt.model.parts.fitting import Fitting
-from jaxalt.model.parts.life import Life
-from jaxalt.model.parts.part import M
-from jaxalt.model.parts.planning import Planning
-from jaxalt.model.parts.structure import Structure, inputs_of
+from jaxalt.model.parts import BuiltInModel, Fitting, Life, M, Planning, Structure, inputs_of
 from jaxalt.model.repeats import Resampling, Simulator
 from jaxalt.model.resolution import ACCURACY, ADAPTIVE
 from jaxalt.model.space import ParameterSpace

@@ -23,8 +23,7 @@ from jaxalt.model.best_path import BestPathFinder
 from jaxalt.model.laws.built_in import LAWS
 from jaxalt.model.laws.law import Law
 from jaxalt.model.laws.verify import verified
-from jaxalt.model.parts.fitting import ParameterRow
-from jaxalt.model.parts.structure import Structure, inputs_of
+from jaxalt.model.parts import ParameterRow, Structure, inputs_of
 from jaxalt.model.quantities import Quantity
 from jaxalt.numerics.compiling.kernel import kernel
 from jaxalt.numerics.pytree import Array, pytree, replace

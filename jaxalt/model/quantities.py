@@ -15,8 +15,7 @@ from jaxalt.model.base import AbstractModel
 from jaxalt.model.laws.law import Law
 from jaxalt.model.lifetime import Lifetime
 from jaxalt.model.matching.stresses import check_use
-from jaxalt.model.parts.life import Life
-from jaxalt.model.parts.structure import Structure, inputs_of, mode_of
+from jaxalt.model.parts import Life, Structure, inputs_of, mode_of
 from jaxalt.numerics.closure import Closure
 from jaxalt.numerics.compiling.kernel import kernel
 from jaxalt.numerics.logspace import log1mexp

@@ -20,8 +20,7 @@ from jaxalt.experiment.conditions import Label, varying
 from jaxalt.experiment.time_units import ratio
 from jaxalt.experiment.use import At, Cycle, conditions_of
 from jaxalt.model.matching.stresses import check_names, key_of
-from jaxalt.model.parts.life import Life
-from jaxalt.model.parts.structure import inputs_of, mode_names
+from jaxalt.model.parts import Life, inputs_of, mode_names
 from jaxalt.model.quantities import Quantile, value_of
 
 CAUTIOUS = "cautious"

@@ -16,8 +16,7 @@ from jaxalt.families.table import family_of
 from jaxalt.life.checks.modes import compare_modes
 from jaxalt.model.base import writes
 from jaxalt.model.matching.stresses import key_of
-from jaxalt.model.parts.planning import Planning
-from jaxalt.model.parts.structure import mode_names
+from jaxalt.model.parts import Planning, mode_names
 from jaxalt.report.answers import (
     CAUTIOUS,
     HOPEFUL,

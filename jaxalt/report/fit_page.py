@@ -12,7 +12,7 @@ from jaxalt.display import Displayed
 from jaxalt.experiment.data import rows_of
 from jaxalt.experiment.use import At, is_steady
 from jaxalt.families.table import family_of
-from jaxalt.model.parts.structure import Structure, inputs_of
+from jaxalt.model.parts import Structure, inputs_of
 from jaxalt.report.content import Content
 from jaxalt.report.degradation_page import degradation_content
 from jaxalt.report.findings import Findings

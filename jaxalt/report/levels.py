@@ -11,7 +11,7 @@ from jaxalt.analysis.limits.wald import Limits, Request
 from jaxalt.display import Figure, Table, brief, digits_between
 from jaxalt.experiment.data import last_times
 from jaxalt.experiment.use import At
-from jaxalt.model.parts.structure import inputs_of
+from jaxalt.model.parts import inputs_of
 from jaxalt.model.quantities import Quantile
 from jaxalt.numerics.grouping import rows_by
 from jaxalt.report.answers import share_failing, within_reach

@@ -15,7 +15,7 @@ from jaxalt.experiment.use import At, is_steady
 from jaxalt.life.fitting.observed import data_cells
 from jaxalt.model.base import writes
 from jaxalt.model.matching.stresses import warn_of_celsius
-from jaxalt.model.parts.structure import inputs_of, mode_names
+from jaxalt.model.parts import inputs_of, mode_names
 from jaxalt.model.quantities import Quantile
 from jaxalt.numerics.grouping import first_rows
 from jaxalt.report import plot

@@ -12,7 +12,7 @@ from jaxalt.display import Table, brief
 from jaxalt.experiment.conditions import varying
 from jaxalt.experiment.plan import last_moment
 from jaxalt.families.table import family_of
-from jaxalt.model.parts.planning import Planning
+from jaxalt.model.parts import Planning
 from jaxalt.model.plans.match import check_plan
 from jaxalt.report import plot
 from jaxalt.report.plot.canvas import literal

@@ -11,7 +11,7 @@ from jaxalt.design.review.what_if import check_sweep
 from jaxalt.design.set_points import SetPoints
 from jaxalt.errors import InputError, unknown
 from jaxalt.files.cells.size_caps import check
-from jaxalt.model.parts.structure import inputs_of
+from jaxalt.model.parts import inputs_of
 from jaxalt.study.limits import GRID_AXES, SWEEP_POINTS
 from jaxalt.study.model_section import PlanningValues
 from jaxalt.study.plan_section import READY, Search

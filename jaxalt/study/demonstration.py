@@ -16,7 +16,7 @@ from jaxalt.experiment.plan import Plan, apportion
 from jaxalt.experiment.use import as_use, conditions_of, is_steady
 from jaxalt.life.demonstration_size import demonstration_size
 from jaxalt.life.model import Model, location_scale
-from jaxalt.model.parts.structure import Structure
+from jaxalt.model.parts import Structure
 from jaxalt.numerics.pytree import to_host
 from jaxalt.study.goal_section import read_use
 from jaxalt.study.model_section import read_model

@@ -22,7 +22,7 @@ from jaxalt.families.table import WITH_OPTIONS, family_of, family_with
 from jaxalt.files.cells.advice import reworded
 from jaxalt.files.cells.size_caps import check
 from jaxalt.model.base import AbstractModel
-from jaxalt.model.parts.structure import Structure, inputs_of, mode_names
+from jaxalt.model.parts import Structure, inputs_of, mode_names
 from jaxalt.model.plans.match import bind_levels
 from jaxalt.numerics.pytree import Array, namespace
 from jaxalt.study.advice import for_a_study

@@ -10,7 +10,7 @@ import pytest
 import jaxalt as ja
 from jaxalt.analysis.data_checks import check_data
 from jaxalt.cli.reading import add_reading_arguments, read_data
-from jaxalt.model.parts.structure import inputs_of
+from jaxalt.model.parts import inputs_of
 
 TIMES = [120, 340, 415, 560, 610, 777, 905, 1010]
 STATUS = [1, 0, 1, 1, 0, 1, 1, 0]

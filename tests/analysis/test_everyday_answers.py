@@ -8,7 +8,7 @@ from scipy import integrate, optimize, stats
 import jaxalt as ja
 from jaxalt.analysis.fixed import fixed_values
 from jaxalt.analysis.use_units import warn_of_units
-from jaxalt.model.parts.structure import inputs_of
+from jaxalt.model.parts import inputs_of
 from jaxalt.numerics.pytree import replace
 
 USE = {"temp_c": 130}

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import jaxalt as ja
-from jaxalt.model.parts.planning import Planning
+from jaxalt.model.parts import Planning
 from jaxalt.model.repeats import DrawnUnits
 from tests.degradation import samples
 from tests.degradation.samples import ENERGY, INTERCEPT, THRESHOLD, TIMES, USE

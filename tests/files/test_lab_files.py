@@ -10,7 +10,7 @@ import pytest
 import jaxalt as ja
 from jaxalt.analysis.data_checks import check_data
 from jaxalt.cli import main
-from jaxalt.model.parts.structure import inputs_of
+from jaxalt.model.parts import inputs_of
 from tests.reference import cases
 
 # What the engineer knows and the file does not say.

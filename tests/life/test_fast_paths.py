@@ -7,7 +7,7 @@ import pytest
 import jaxalt as ja
 from jaxalt.formulas.formula import Formula
 from jaxalt.life.fitting.likelihood import LifeLikelihood
-from jaxalt.model.parts.planning import Planning
+from jaxalt.model.parts import Planning
 from jaxalt.numerics.solvers import newton
 from tests import independent
 from tests.problems import B10, POWER, POWER_THETA, ramp

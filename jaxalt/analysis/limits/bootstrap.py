@@ -10,7 +10,7 @@ from jaxalt.arguments import whole
 from jaxalt.errors import EstimationError, InputError, warn
 from jaxalt.model.base import AbstractModel
 from jaxalt.model.coordinates import Coordinates
-from jaxalt.model.parts.fitting import Fitting
+from jaxalt.model.parts import Fitting
 from jaxalt.model.quantities import Quantity
 from jaxalt.model.repeats import Repeats, refit
 from jaxalt.numerics import batching

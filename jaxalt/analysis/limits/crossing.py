@@ -18,8 +18,7 @@ from jaxalt.errors import AccuracyError
 from jaxalt.experiment.conditions import varying
 from jaxalt.experiment.use import conditions_of, is_steady
 from jaxalt.model.base import AbstractModel
-from jaxalt.model.parts.life import Life
-from jaxalt.model.parts.structure import mode_of
+from jaxalt.model.parts import Life, mode_of
 from jaxalt.model.quantities import Quantile, StandardisedTime
 from jaxalt.numerics.compiling.kernel import kernel
 from jaxalt.numerics.pytree import Array, constant, is_concrete, replace, to_host

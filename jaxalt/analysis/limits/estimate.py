@@ -7,8 +7,7 @@ from jaxalt.analysis.limits.exact import exact_values
 from jaxalt.analysis.limits.wald import delta_method
 from jaxalt.errors import AccuracyError, EstimationError
 from jaxalt.experiment.use import is_steady
-from jaxalt.model.parts.life import Life
-from jaxalt.model.parts.structure import Structure, inputs_of
+from jaxalt.model.parts import Life, Structure, inputs_of
 from jaxalt.model.quantities import LogRatio, MeanLife, Quantile, Quantity, value_of
 from jaxalt.numerics.pytree import Array, is_concrete, to_host
 

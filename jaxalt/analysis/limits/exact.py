@@ -10,7 +10,7 @@ from jaxalt.analysis.use_units import levels_on_test
 from jaxalt.experiment.use import conditions_of, is_steady
 from jaxalt.model.base import AbstractModel
 from jaxalt.model.matching.stresses import key_of
-from jaxalt.model.parts.structure import inputs_of
+from jaxalt.model.parts import inputs_of
 from jaxalt.model.quantities import (
     FailureProbability,
     LogHazardSince,

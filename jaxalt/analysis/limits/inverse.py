@@ -22,8 +22,7 @@ from jaxalt.experiment.use import At, Cycle, conditions_of
 from jaxalt.formulas.headers import find
 from jaxalt.model.matching.inputs import Inputs
 from jaxalt.model.matching.stresses import key_of
-from jaxalt.model.parts.life import Life
-from jaxalt.model.parts.structure import inputs_of
+from jaxalt.model.parts import Life, inputs_of
 from jaxalt.model.quantities import Quantile, as_quantity, as_time
 from jaxalt.numerics.pytree import is_concrete
 

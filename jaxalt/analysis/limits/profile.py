@@ -17,7 +17,7 @@ import numpy as np
 from jaxalt.errors import EstimationError
 from jaxalt.model.base import AbstractModel
 from jaxalt.model.coordinates import Coordinates, Estimate, maximise_from
-from jaxalt.model.parts.fitting import Fitting
+from jaxalt.model.parts import Fitting
 from jaxalt.model.quantities import Quantity
 from jaxalt.numerics.compiling.kernel import kernel
 from jaxalt.numerics.pytree import Array, to_host

@@ -18,8 +18,7 @@ from jaxalt.errors import AccuracyError, InputError
 from jaxalt.experiment.use import At, is_steady
 from jaxalt.model.base import AbstractModel
 from jaxalt.model.laws.law import standard_quantile
-from jaxalt.model.parts.life import Life
-from jaxalt.model.parts.structure import Structure, mode_of
+from jaxalt.model.parts import Life, Structure, mode_of
 from jaxalt.model.quantities import (
     MeanLife,
     OfLife,

@@ -12,7 +12,7 @@ from jaxalt.design.criteria.wrapped import Wrapped, layers
 from jaxalt.errors import InputError
 from jaxalt.experiment.plan import Plan, last_moment, reading_times
 from jaxalt.model.base import AbstractModel
-from jaxalt.model.parts.planning import Planning
+from jaxalt.model.parts import Planning
 from jaxalt.model.plans.match import match
 from jaxalt.model.plans.timing import at_expected_times
 from jaxalt.model.resolution import ADAPTIVE

@@ -14,9 +14,7 @@ from jaxalt.exposure.segments import Pieces
 from jaxalt.model.base import AbstractModel
 from jaxalt.model.laws.built_in import SMALLEST_EXTREME
 from jaxalt.model.outcomes import Outcomes
-from jaxalt.model.parts.life import Life
-from jaxalt.model.parts.planning import Planning
-from jaxalt.model.parts.structure import inputs_of
+from jaxalt.model.parts import Life, Planning, inputs_of
 from jaxalt.model.plans.match import check_plan, match
 from jaxalt.model.plans.timing import (
     as_timed,

@@ -16,7 +16,7 @@ from jaxalt.errors import InputError
 from jaxalt.experiment.plan import Group, Plan
 from jaxalt.model.base import AbstractModel, Theta
 from jaxalt.model.matching.stresses import renamed
-from jaxalt.model.parts.structure import inputs_of
+from jaxalt.model.parts import inputs_of
 from jaxalt.model.plans.timing import as_timed
 from jaxalt.model.resolution import ADAPTIVE
 from jaxalt.numerics.arrays import Matrix, Scalar, Vector

@@ -15,7 +15,7 @@ from jaxalt.experiment.plan import Plan
 from jaxalt.model.base import AbstractModel, writes
 from jaxalt.model.likelihood import OfUnits
 from jaxalt.model.matching.stresses import renamed
-from jaxalt.model.parts.structure import inputs_of
+from jaxalt.model.parts import inputs_of
 from jaxalt.numerics.compiling.kernel import kernel
 from jaxalt.numerics.pytree import Array, replace, to_host
 

@@ -24,9 +24,7 @@ from jaxalt.experiment.plan import Plan
 from jaxalt.model.base import AbstractModel
 from jaxalt.model.coordinates import Coordinates, maximise_from
 from jaxalt.model.outcomes import OutcomeRule, Outcomes, rotated, scores_of
-from jaxalt.model.parts.fitting import Fitting
-from jaxalt.model.parts.life import Life
-from jaxalt.model.parts.structure import Structure, inputs_of
+from jaxalt.model.parts import Fitting, Life, Structure, inputs_of
 from jaxalt.model.plans.match import check_plan, match
 from jaxalt.model.plans.timing import as_timed
 from jaxalt.model.quantities import Function, Quantity

@@ -16,7 +16,7 @@ from jaxalt.design.criteria.information import groups_of
 from jaxalt.experiment.plan import Group, Plan
 from jaxalt.model.base import AbstractModel
 from jaxalt.model.outcomes import OutcomeRule, Outcomes, Split, rotated, scores_of
-from jaxalt.model.parts.planning import Planning
+from jaxalt.model.parts import Planning
 from jaxalt.model.plans.timing import as_timed
 from jaxalt.numerics.pytree import Array, constant
 

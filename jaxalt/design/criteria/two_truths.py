@@ -21,7 +21,7 @@ from jaxalt.errors import InputError, warn
 from jaxalt.experiment.finished import FinishedTest
 from jaxalt.experiment.plan import Plan
 from jaxalt.model.base import AbstractModel
-from jaxalt.model.parts.fitting import Fitting
+from jaxalt.model.parts import Fitting
 from jaxalt.model.repeats import Repeats
 from jaxalt.numerics import batching
 from jaxalt.numerics.compiling.kernel import is_outermost

@@ -15,7 +15,7 @@ from jaxalt.design.search.variables import FRACTION, Variables, fractions, share
 from jaxalt.experiment.conditions import as_conditions
 from jaxalt.experiment.plan import Plan
 from jaxalt.model.base import AbstractModel
-from jaxalt.model.parts.life import Life
+from jaxalt.model.parts import Life
 from jaxalt.model.quantities import FailureProbability
 from jaxalt.numerics.pytree import Array
 from jaxalt.numerics.solvers.roots import polish, solve_increasing

@@ -30,8 +30,7 @@ from jaxalt.errors import InputError, warn
 from jaxalt.experiment.plan import Plan, with_units
 from jaxalt.experiment.retiming import check_one_unit
 from jaxalt.model.base import AbstractModel
-from jaxalt.model.parts.life import Life
-from jaxalt.model.parts.planning import Planning
+from jaxalt.model.parts import Life, Planning
 from jaxalt.model.plans.timing import expected_plan
 from jaxalt.numerics.pytree import Array, is_concrete, replace, to_host, value_key
 

@@ -14,8 +14,7 @@ from jaxalt.experiment.plan import Plan
 from jaxalt.experiment.use import conditions_of, is_steady
 from jaxalt.model.base import AbstractModel
 from jaxalt.model.laws.law import standard_tails
-from jaxalt.model.parts.life import Life
-from jaxalt.model.parts.structure import mode_of
+from jaxalt.model.parts import Life, mode_of
 from jaxalt.model.quantities import (
     FailureProbability,
     MeanLife,

@@ -20,9 +20,7 @@ from jaxalt.display import Displayed, Table, plain
 from jaxalt.errors import InputError
 from jaxalt.experiment.plan import Group, Plan
 from jaxalt.model.base import AbstractModel
-from jaxalt.model.parts.life import Life
-from jaxalt.model.parts.planning import Planning
-from jaxalt.model.parts.structure import Structure, inputs_of
+from jaxalt.model.parts import Life, Planning, Structure, inputs_of
 from jaxalt.model.plans.timing import expected_plan
 from jaxalt.model.quantities import Quantile, as_time, value_of
 from jaxalt.numerics.pytree import to_host

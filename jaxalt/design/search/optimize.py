@@ -20,7 +20,7 @@ from jaxalt.errors import InputError, warn
 from jaxalt.experiment.conditions import are_flat
 from jaxalt.experiment.plan import Plan
 from jaxalt.model.base import AbstractModel
-from jaxalt.model.parts.built_in import BuiltInModel
+from jaxalt.model.parts import BuiltInModel
 from jaxalt.model.plans.match import check_plan, match
 from jaxalt.model.resolution import ADAPTIVE, COARSE, FIXED, LADDER, resolutions
 from jaxalt.numerics.compiling.kernel import is_outermost, kernel

@@ -24,7 +24,7 @@ from jaxalt.experiment.plan import Group, Plan
 from jaxalt.experiment.stress import Steps
 from jaxalt.model.base import AbstractModel
 from jaxalt.model.best_path import BestPath, BestPathFinder, FindsBestPath
-from jaxalt.model.parts.planning import Planning
+from jaxalt.model.parts import Planning
 from jaxalt.numerics.compiling.kernel import kernel
 from jaxalt.numerics.pytree import Array, to_host
 from jaxalt.numerics.status import Status

@@ -14,7 +14,7 @@ from jaxalt.errors import InputError
 from jaxalt.experiment.conditions import are_flat, are_monotone
 from jaxalt.experiment.plan import Plan
 from jaxalt.model.base import AbstractModel, expect_model
-from jaxalt.model.parts.structure import inputs_of
+from jaxalt.model.parts import inputs_of
 from jaxalt.model.plans.match import bind_levels, match
 from jaxalt.model.resolution import ADAPTIVE, COARSE, FIXED
 from jaxalt.numerics.closure import Closure

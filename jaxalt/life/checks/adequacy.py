@@ -13,7 +13,7 @@ from jaxalt.formulas.expression import Expression
 from jaxalt.formulas.formula import Formula
 from jaxalt.life.fitting.observed import data_cells
 from jaxalt.life.model import Model, location_scale
-from jaxalt.model.parts.life import Life
+from jaxalt.model.parts import Life
 from jaxalt.numerics.grouping import group_numbers
 from jaxalt.numerics.pytree import replace
 

@@ -13,8 +13,7 @@ from jaxalt.life.checks.damage import compare_damage, damage_rejection, has_vary
 from jaxalt.life.checks.ranking import USUAL_LAWS, rank_laws
 from jaxalt.life.distributions import DISTRIBUTIONS
 from jaxalt.life.model import location_scale
-from jaxalt.model.parts.life import Life
-from jaxalt.model.parts.structure import mode_names, mode_of
+from jaxalt.model.parts import Life, mode_names, mode_of
 
 Checks = Mapping[str, Table | RatioTest | str]
 

@@ -13,7 +13,7 @@ from jaxalt.errors import InputError
 from jaxalt.experiment.conditions import as_conditions
 from jaxalt.life.model import Model, location_scale
 from jaxalt.model.matching.stresses import check_names, pick
-from jaxalt.model.parts.structure import inputs_of
+from jaxalt.model.parts import inputs_of
 from jaxalt.numerics.pytree import Array
 
 

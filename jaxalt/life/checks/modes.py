@@ -17,8 +17,7 @@ from jaxalt.life.competing.dominance import (
     shares_in_use,
 )
 from jaxalt.life.competing.model import Competing
-from jaxalt.model.parts.life import Life
-from jaxalt.model.parts.structure import mode_names
+from jaxalt.model.parts import Life, mode_names
 from jaxalt.model.quantities import Quantile
 
 

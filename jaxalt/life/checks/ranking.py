@@ -11,7 +11,7 @@ from jaxalt.life.competing.model import Competing
 from jaxalt.life.model import Model, location_scale
 from jaxalt.model.base import AbstractModel
 from jaxalt.model.laws.law import Law
-from jaxalt.model.parts.structure import mode_names, mode_of
+from jaxalt.model.parts import mode_names, mode_of
 
 USUAL_LAWS = ("weibull", "lognormal", "loglogistic", "frechet", "exponential")
 # The usual reading of a difference in AIC: under 2 is none, and over 10 is decisive.

@@ -12,8 +12,7 @@ from jaxalt.life.competing.lifetime import SystemLife
 from jaxalt.life.competing.observed import ObservedModes
 from jaxalt.life.use.lifetime import LifeInUse
 from jaxalt.model.base import AbstractModel
-from jaxalt.model.parts.life import Life
-from jaxalt.model.parts.structure import Structure
+from jaxalt.model.parts import Life, Structure
 from jaxalt.model.quantities import as_time
 from jaxalt.numerics.compiling.kernel import kernel
 from jaxalt.numerics.pytree import Array, to_host

@@ -40,9 +40,7 @@ from jaxalt.model.matching.inputs import Inputs
 from jaxalt.model.matching.stresses import warn_of_celsius
 from jaxalt.model.maximum import confirmed_loglik
 from jaxalt.model.outcomes import OutcomeRule
-from jaxalt.model.parts.fitting import Fitting, ParameterRow
-from jaxalt.model.parts.life import Life
-from jaxalt.model.parts.structure import Structure, inputs_of, mode_of
+from jaxalt.model.parts import Fitting, Life, ParameterRow, Structure, inputs_of, mode_of
 from jaxalt.model.repeats import Resampling, Simulator
 from jaxalt.model.space import ParameterSpace, joined
 from jaxalt.numerics.logspace import preceding

@@ -14,8 +14,7 @@ from jaxalt.life.outcomes.driven_tests import Mode, draw_group
 from jaxalt.life.outcomes.random_tests import uniforms
 from jaxalt.model.likelihood import Likelihood
 from jaxalt.model.outcomes import rotated, scores_of
-from jaxalt.model.parts.built_in import BuiltInModel
-from jaxalt.model.parts.planning import Planning
+from jaxalt.model.parts import BuiltInModel, Planning
 from jaxalt.model.repeats import Simulator
 from jaxalt.model.resolution import ADAPTIVE, LADDER
 from jaxalt.model.space import ParameterSpace

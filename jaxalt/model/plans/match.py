@@ -10,8 +10,7 @@ from jaxalt.experiment.conditions import Conditions, Label
 from jaxalt.experiment.plan import Plan, earlier_information, is_timed, triggered
 from jaxalt.model.base import AbstractModel, expect_model
 from jaxalt.model.matching.stresses import check_along, check_names, key_of, pick
-from jaxalt.model.parts.planning import Planning
-from jaxalt.model.parts.structure import Structure, inputs_of
+from jaxalt.model.parts import Planning, Structure, inputs_of
 from jaxalt.numerics.pytree import is_concrete, replace, to_host
 
 M = TypeVar("M", bound=AbstractModel)

@@ -14,7 +14,7 @@ from jax import lax
 from jaxalt.experiment.conditions import Conditions
 from jaxalt.experiment.plan import Group, Plan, follows_failures, is_timed, last_moment, triggered
 from jaxalt.model.base import AbstractModel
-from jaxalt.model.parts.life import Life
+from jaxalt.model.parts import Life
 from jaxalt.numerics.compiling.kernel import kernel
 from jaxalt.numerics.pytree import Array, replace, to_host
 

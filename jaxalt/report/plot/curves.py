@@ -10,7 +10,7 @@ import numpy as np
 from jaxalt.analysis.fit_result import Fit
 from jaxalt.analysis.limits.wald import Limits, Request
 from jaxalt.errors import EstimationError
-from jaxalt.model.parts.structure import mode_names
+from jaxalt.model.parts import mode_names
 from jaxalt.model.quantities import Quantile, value_of
 from jaxalt.report.answers import share_failing
 from jaxalt.report.findings import describe_use

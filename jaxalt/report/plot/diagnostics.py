@@ -11,7 +11,7 @@ from jaxalt.errors import InputError
 from jaxalt.life.model import location_scale
 from jaxalt.model import quantities
 from jaxalt.model.matching.columns import source
-from jaxalt.model.parts.life import Life
+from jaxalt.model.parts import Life
 from jaxalt.report.answers import share_failing
 from jaxalt.report.findings import describe_use
 from jaxalt.report.plot import canvas, fit_view, marks

@@ -19,9 +19,7 @@ from jaxalt.life.model import location_scale
 from jaxalt.model.base import AbstractModel
 from jaxalt.model.matching.columns import source
 from jaxalt.model.matching.stresses import check_use, pick, renamed
-from jaxalt.model.parts.life import Life
-from jaxalt.model.parts.planning import Planning
-from jaxalt.model.parts.structure import Structure, inputs_of, mode_names, mode_of
+from jaxalt.model.parts import Life, Planning, Structure, inputs_of, mode_names, mode_of
 from jaxalt.model.quantities import Quantity
 from jaxalt.numerics.grouping import rows_by
 from jaxalt.numerics.pytree import Array, pytree, replace, to_host

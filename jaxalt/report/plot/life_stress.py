@@ -9,8 +9,7 @@ from jaxalt.analysis.limits.wald import Request
 from jaxalt.arguments import probability
 from jaxalt.errors import InputError
 from jaxalt.formulas import headers
-from jaxalt.model.parts.life import Life
-from jaxalt.model.parts.structure import inputs_of, mode_names
+from jaxalt.model.parts import Life, inputs_of, mode_names
 from jaxalt.report.answers import share_failing, within_reach
 from jaxalt.report.plot import canvas, fit_view, marks
 from jaxalt.report.plot.canvas import BAND, INK, VERMILION, legend_label

@@ -13,7 +13,7 @@ from jaxalt.errors import InputError, warn
 from jaxalt.experiment.data import last_times
 from jaxalt.experiment.use import At, is_steady
 from jaxalt.life.fitting.observed import data_cells
-from jaxalt.model.parts.life import Life
+from jaxalt.model.parts import Life
 from jaxalt.model.quantities import Quantile
 from jaxalt.numerics.grouping import rows_by
 from jaxalt.numerics.pytree import replace

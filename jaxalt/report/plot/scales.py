@@ -9,7 +9,7 @@ import numpy as np
 from jaxalt.analysis.fit_result import Fit
 from jaxalt.formulas.expression import Expression
 from jaxalt.formulas.formula import Formula
-from jaxalt.model.parts.structure import inputs_of
+from jaxalt.model.parts import inputs_of
 from jaxalt.report.plot import canvas, fit_view
 from jaxalt.report.plot.fit_view import POINTS
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from jaxalt.model.base import AbstractModel
-from jaxalt.model.parts.life import Life
+from jaxalt.model.parts import Life
 from jaxalt.report.plot import canvas
 
 if TYPE_CHECKING:

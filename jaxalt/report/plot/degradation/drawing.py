@@ -12,7 +12,7 @@ from jaxalt.degradation.path import PowerPath
 from jaxalt.errors import InputError
 from jaxalt.experiment.measurements import AT_LEAST, AT_MOST, EXACT
 from jaxalt.formulas import headers
-from jaxalt.model.parts.structure import inputs_of
+from jaxalt.model.parts import inputs_of
 from jaxalt.model.quantities import value_of
 from jaxalt.report.plot import canvas, fit_view
 from jaxalt.report.plot.canvas import BAND, BLUE, COLOURS, GREY, INK, VERMILION, legend_label

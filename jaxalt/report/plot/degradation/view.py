@@ -13,13 +13,13 @@ from jaxalt.degradation.core import DegradationCore
 from jaxalt.degradation.exposure import Exposure, recorded
 from jaxalt.degradation.fitting.readings import distinct_points
 from jaxalt.degradation.kinds.base import Readings
-from jaxalt.degradation.model import core_in
+from jaxalt.degradation.model import core_in, stress_rows
 from jaxalt.degradation.path import PowerPath
 from jaxalt.experiment.data import Data
 from jaxalt.life.fitting.observed import data_cells, observe
 from jaxalt.model.base import AbstractModel, Theta
 from jaxalt.model.matching.columns import source
-from jaxalt.model.parts.structure import inputs_of
+from jaxalt.model.parts import inputs_of
 from jaxalt.model.quantities import Quantity
 from jaxalt.numerics.compiling.kernel import kernel
 from jaxalt.numerics.grouping import first_rows
@@ -80,7 +80,7 @@ class Levels:
     @staticmethod
     def of(fit: Fit) -> "Levels":
         core = core_of(fit, "This plot")
-        rows = fit.model._rows(fit.data)  # type: ignore[attr-defined]
+        rows = stress_rows(core_in(fit.model), fit.data)
         observed = observe(core.rate.inputs, rows)
         of_row = data_cells(observed, rows)
         values = {name: np.asarray(v)[first_rows(of_row)] for name, v in observed.values.items()}
