@@ -11,6 +11,7 @@ from jaxalt.errors import InputError
 from jaxalt.model.coordinates import Coordinates, Estimate, maximise_from
 from jaxalt.model.plateau import is_peak
 from jaxalt.model.space import ParameterSpace
+from jaxalt.numerics.arrays import Flag, Matrix, Scalar, Vector
 from jaxalt.numerics.compiling.kernel import kernel
 from jaxalt.numerics.linalg import whiten_indefinite
 from jaxalt.numerics.pytree import Array, pytree
@@ -28,21 +29,21 @@ class Likelihood(abc.ABC):
     def space(self) -> ParameterSpace: ...
 
     @abc.abstractmethod
-    def __call__(self, theta: Array) -> Array: ...
+    def __call__(self, theta: Vector) -> Scalar: ...
 
     @abc.abstractmethod
-    def scores(self, theta: Array) -> Array:
+    def scores(self, theta: Vector) -> Array:
         """The gradient of one unit's log-likelihood, as [row, parameter]."""
 
     def prepared(self) -> "Likelihood":
         """With all that does not depend on theta worked out, so that no loop repeats it."""
         return self
 
-    def is_valid(self) -> Array:
+    def is_valid(self) -> Flag:
         """Whether the data pass the checks that could not be made while they were traced."""
         return jnp.asarray(True)
 
-    def basis(self, theta: Array, free: Array) -> Array:
+    def basis(self, theta: Vector, free: Array) -> Matrix:
         """Rows that move the free parameters independently, at about unit scale.
 
         By default they whiten the curvature at `theta`, with any negative pivot made positive.
@@ -121,7 +122,7 @@ class OfUnits(Likelihood):
     def space(self) -> ParameterSpace:
         return self.model.space
 
-    def by_unit(self, theta: Array) -> Array:
+    def by_unit(self, theta: Vector) -> Array:
         named = self.space.named(theta)
         each = [jnp.asarray(self.model.unit_logliks(named, part), float) for part in self.parts]
         if any(values.ndim != 1 for values in each):
@@ -131,16 +132,16 @@ class OfUnits(Likelihood):
             )
         return jnp.concatenate(each)
 
-    def __call__(self, theta: Array) -> Array:
+    def __call__(self, theta: Vector) -> Scalar:
         values = self.by_unit(theta)
         return jnp.sum(values if self.weights is None else self.weights * values)
 
-    def scores(self, theta: Array) -> Array:
+    def scores(self, theta: Vector) -> Array:
         return jax.jacfwd(self.by_unit)(theta)
 
 
 @kernel()
-def loglik_at(likelihood: Likelihood, theta: Array) -> Array:
+def loglik_at(likelihood: Likelihood, theta: Vector) -> Scalar:
     """Compiled for a call from the host. NaN if the data are not valid."""
     likelihood = likelihood.prepared()
     return likelihood(theta) + jnp.where(likelihood.is_valid(), 0.0, jnp.nan)

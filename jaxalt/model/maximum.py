@@ -11,6 +11,7 @@ import numpy as np
 from jaxalt.model.coordinates import Coordinates, Estimate
 from jaxalt.model.likelihood import Likelihood, loglik_at
 from jaxalt.model.space import ParameterSpace
+from jaxalt.numerics.arrays import Flag, Mask, Matrix, Scalar, Vector
 from jaxalt.numerics.compiling.kernel import kernel
 from jaxalt.numerics.linalg import invert
 from jaxalt.numerics.pytree import Array, constant, is_concrete, replace, select, to_host
@@ -25,10 +26,10 @@ _SUNK = 10.0  # how far the log of a parameter has fallen from its start
 class _Problem(NamedTuple):
     likelihood: Likelihood
     coordinates: Coordinates
-    held: Array | None  # which parameters lie on a boundary, if any can
+    held: Mask | None  # which parameters lie on a boundary, if any can
 
 
-def _expansion(u: Array, problem: _Problem) -> Local:
+def _expansion(u: Vector, problem: _Problem) -> Local:
     likelihood = problem.likelihood.prepared()
     objective = functools.partial(problem.coordinates.objective, likelihood.space, likelihood)
     bounds = constant(problem.coordinates).bounds(likelihood.space)
@@ -38,13 +39,13 @@ def _expansion(u: Array, problem: _Problem) -> Local:
     return newton.expand(objective, inside).after(u - inside)
 
 
-def _score(u: Array, problem: _Problem) -> Array:
+def _score(u: Vector, problem: _Problem) -> Vector:
     """Zero at the estimate. A small change in the data leaves a parameter on its boundary."""
     gradient = _expansion(u, problem).gradient
     return gradient if problem.held is None else jnp.where(problem.held, u, gradient)
 
 
-def _summary(u: Array, problem: _Problem) -> tuple[Array, Array, Array]:
+def _summary(u: Vector, problem: _Problem) -> tuple[Vector, Matrix, Scalar]:
     """theta, its covariance and the log-likelihood."""
     space = problem.likelihood.space
     here = _expansion(u, problem)
@@ -122,7 +123,7 @@ def confirmed_estimate(
     raise failure
 
 
-def confirmed_loglik(ladder: Sequence[Likelihood], theta: Array, failure: Exception) -> Array:
+def confirmed_loglik(ladder: Sequence[Likelihood], theta: Vector, failure: Exception) -> Array:
     """As `confirmed_estimate`, for the value at `theta`. If traced and not confirmed, NaN."""
     for coarse, fine in itertools.pairwise(ladder):
         value = loglik_at(coarse, theta)
@@ -134,12 +135,12 @@ def confirmed_loglik(ladder: Sequence[Likelihood], theta: Array, failure: Except
     raise failure
 
 
-def _is_confirmed(fine: Likelihood, theta: Array, loglik: Array) -> Array:
+def _is_confirmed(fine: Likelihood, theta: Vector, loglik: Scalar) -> Array:
     fine, theta, loglik = to_host(constant((fine, theta, loglik)))
     return abs(to_host(loglik_at(fine, theta)) - loglik) <= _ACCURACY + 1e-10 * abs(loglik)
 
 
-def _marked_inaccurate(found: Estimate, is_off: Array) -> Estimate:
+def _marked_inaccurate(found: Estimate, is_off: Flag) -> Estimate:
     theta, cov, loglik = (nan_unless(~is_off, a) for a in (found.theta, found.cov, found.loglik))
     status = jnp.where(is_off, Status.INACCURATE, found.status)
     return found._replace(theta=theta, cov=cov, loglik=loglik, status=status)

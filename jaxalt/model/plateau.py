@@ -8,7 +8,7 @@ from jax import lax
 
 from jaxalt.model.coordinates import Estimate
 from jaxalt.model.space import ParameterSpace
-from jaxalt.numerics.pytree import Array
+from jaxalt.numerics.arrays import Flag, Mask, Matrix, Scalar, Vector
 
 # One standard error from a maximum, the log-likelihood has fallen by about 1/2. If it has not
 # fallen by this much, the point lies on an asymptote.
@@ -20,7 +20,7 @@ _NEAR = 1e-3
 _MOST_MISMATCH = 4.0
 
 
-def is_peak(space: ParameterSpace, loglik: Callable[[Array], Array], found: Estimate) -> Array:
+def is_peak(space: ParameterSpace, loglik: Callable[[Vector], Scalar], found: Estimate) -> Flag:
     """Whether the likelihood falls as its standard errors say, along each parameter's profile."""
     moves, is_probed = _profiles(space, found)
     # The centre, then [near or far, side, parameter].
@@ -43,7 +43,7 @@ def is_peak(space: ParameterSpace, loglik: Callable[[Array], Array], found: Esti
     return jnp.all(~is_probed | (is_parabola & ~levels_off))
 
 
-def _profiles(space: ParameterSpace, found: Estimate) -> tuple[Array, Array]:
+def _profiles(space: ParameterSpace, found: Estimate) -> tuple[Matrix, Mask]:
     """Row i moves parameter i by one standard error, and the others by regression on it.
 
     A parameter that is fixed, or on its boundary, stays where it is. The second result is true for

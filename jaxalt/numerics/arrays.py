@@ -1,9 +1,15 @@
-"""The types of arrays, with their shapes."""
+"""The types of the arrays in the numerical core, with their shapes.
 
-import jax
-from jaxtyping import Float
+Code that also runs on the host, with NumPy's arrays and plain numbers, uses `pytree.Array`.
+"""
 
-Scalar = Float[jax.Array, ""]
-Vector = Float[jax.Array, " size"]
-Matrix = Float[jax.Array, "size size"]
-Matrices = Float[jax.Array, "count size size"]
+from jax import Array
+from jaxtyping import Bool, Float, Int
+
+Scalar = Float[Array, ""]
+Vector = Float[Array, " size"]
+Matrix = Float[Array, "size size"]
+Matrices = Float[Array, "count size size"]
+Flag = Bool[Array, ""]
+Mask = Bool[Array, " size"]
+Count = Int[Array, ""]  # or a `Status`

@@ -11,6 +11,7 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
+from jaxalt.numerics.arrays import Matrix, Scalar, Vector
 from jaxalt.numerics.pytree import Array
 
 # Up to this many terms, XLA vectorises a sum better if it is written out.
@@ -30,7 +31,7 @@ def matmul(a: Array, b: Array) -> Array:
     return jnp.sum(a * b[None], axis=1)
 
 
-def in_basis(basis: Array, matrix: Array) -> Array:
+def in_basis(basis: Matrix, matrix: Matrix) -> Matrix:
     """basis·matrix·basisᵀ, for a symmetric matrix."""
     return matmul(basis, matmul(basis, matrix).T)
 
@@ -43,7 +44,7 @@ def sum_last(terms: Array, axes: int) -> Array:
     return jnp.sum(terms, axis=tuple(range(-axes, 0)))
 
 
-def eliminate(matrix: Array, rule: PivotRule | None = None) -> tuple[Array, Array, Array]:
+def eliminate(matrix: Matrix, rule: PivotRule | None = None) -> tuple[Matrix, Vector, Vector]:
     """Find a unit lower triangular T that makes T·matrix·Tᵀ diagonal: LDLᵀ, with T = L⁻¹.
 
     `rule(pivot, column below it, row of T)` may replace each pivot. Returns T, the pivots found
@@ -69,7 +70,7 @@ def eliminate(matrix: Array, rule: PivotRule | None = None) -> tuple[Array, Arra
     return lax.fori_loop(0, size, eliminate_column, start, unroll=size <= 4)[1:]
 
 
-def whiten(matrix: Array, ridge: float) -> tuple[Array, Array]:
+def whiten(matrix: Matrix, ridge: float) -> tuple[Matrix, Scalar]:
     """Rows B with B·matrix·Bᵀ near the identity, and the least pivot relative to its diagonal.
 
     A relative pivot under `ridge` counts as `ridge`, so B is finite for any such matrix.
@@ -83,7 +84,7 @@ def whiten(matrix: Array, ridge: float) -> tuple[Array, Array]:
 
 
 @jax.custom_jvp
-def invert(matrix: Array) -> tuple[Array, Array]:
+def invert(matrix: Matrix) -> tuple[Array, Array]:
     """The inverse and the log determinant of a positive definite matrix."""
     transform, pivots, _ = eliminate(matrix)
     return matmul(transform.T, transform / pivots[:, None]), jnp.sum(jnp.log(pivots))
@@ -96,7 +97,7 @@ def _invert_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, A
     return (inverse, logdet), (-matmul(inverse, matmul(change, inverse)), jnp.sum(inverse * change))
 
 
-def whiten_indefinite(matrix: Array) -> Array:
+def whiten_indefinite(matrix: Matrix) -> Matrix:
     """As `whiten`, for any symmetric matrix: a negative pivot counts by its size."""
     sizes = jnp.abs(jnp.diagonal(matrix))
     is_used = (sizes > 1e-200) & (sizes < jnp.inf)
@@ -104,7 +105,7 @@ def whiten_indefinite(matrix: Array) -> Array:
     unit = matrix * scale[:, None] * scale[None]
     unit = jnp.where(is_used[:, None] & is_used[None], unit, jnp.eye(len(matrix)))
 
-    def positive(pivot: Array, below: Array, _: Array) -> Array:
+    def positive(pivot: Scalar, below: Vector, _: Array) -> Scalar:
         # The bound of Gill and Murray's (1974) modified Cholesky keeps the factors small.
         return jnp.maximum(jnp.maximum(jnp.abs(pivot), jnp.max(below**2)), 1e-14)
 

@@ -11,6 +11,7 @@ from jaxalt.experiment.conditions import are_flat
 from jaxalt.experiment.plan import Plan, earlier_information
 from jaxalt.model.base import AbstractModel
 from jaxalt.model.resolution import ACCURACY, ADAPTIVE, COARSE, FIXED
+from jaxalt.numerics.arrays import Flag, Matrix, Scalar, Vector
 from jaxalt.numerics.linalg import eliminate, in_basis, invert, matmul
 from jaxalt.numerics.pytree import Array, pytree
 from jaxalt.numerics.status import Status
@@ -34,11 +35,11 @@ _PIVOT_OF_NOISE = 1e-9
 def _with_margins(
     form: ScoreForm,
     resolution: int,
-    estimate: Array,
-    least_pivot: Array,
+    estimate: Scalar,
+    least_pivot: Scalar,
     singular: Array,
-    is_finite: Array,
-) -> Array:
+    is_finite: Flag,
+) -> Scalar:
     """The error of a fixed mesh, whose own `estimate` is too hopeful for a nearly singular plan."""
     base, near_singular = _ERROR_INFLATION[resolution]
     inflation = jnp.where(singular, 1.0, base + near_singular / jnp.abs(least_pivot))
@@ -59,21 +60,21 @@ def status_of(valid: Array, singular: Array, error: Array, tolerance: float = AC
 class Information:
     """The information of a plan and any finished test, in a basis where it is near the identity."""
 
-    basis: Array  # [coordinate, parameter], lower triangular
-    whitened: Array  # [coordinate, coordinate]
-    inverse: Array  # of `whitened`
-    whitened_logdet: Array
+    basis: Matrix  # [coordinate, parameter], lower triangular
+    whitened: Matrix
+    inverse: Matrix  # of `whitened`
+    whitened_logdet: Scalar | float
     error: Array
     status: Array
 
     @staticmethod
-    def of(model: AbstractModel, theta: Array, plan: Plan, resolution: int) -> "Information":
+    def of(model: AbstractModel, theta: Vector, plan: Plan, resolution: int) -> "Information":
         of_form = functools.partial(Information._of_form, model, theta, plan, resolution)
         return with_form(model, theta, plan, resolution, of_form)
 
     @staticmethod
     def _of_form(
-        model: AbstractModel, theta: Array, plan: Plan, resolution: int, form: Form
+        model: AbstractModel, theta: Vector, plan: Plan, resolution: int, form: Form
     ) -> "Information":
         earlier = earlier_information(model, plan)
         basis, least_pivot = form.whitening(RIDGE, earlier)
@@ -116,17 +117,17 @@ class Information:
             status=status,
         )
 
-    def variance(self, gradient: Array) -> Array:
+    def variance(self, gradient: Vector) -> Array:
         """gᵀ·I⁻¹·g, for each g on the last axis."""
         rotated = matmul(self.basis, jnp.moveaxis(gradient, -1, 0))
         return jnp.sum(rotated * matmul(self.inverse, rotated), axis=0)
 
     @property
-    def logdet(self) -> Array:
+    def logdet(self) -> Scalar:
         return self.whitened_logdet - 2 * jnp.sum(jnp.log(jnp.diagonal(self.basis)))
 
     @property
-    def matrix(self) -> Array:
+    def matrix(self) -> Matrix:
         """The information in theta, as [parameter, parameter]."""
         back = jnp.linalg.inv(self.basis)
         return back @ self.whitened @ back.T

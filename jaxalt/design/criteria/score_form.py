@@ -18,6 +18,7 @@ from jaxalt.model.base import AbstractModel
 from jaxalt.model.outcomes import OutcomeRule, Outcomes, Split, rotated, scores_of
 from jaxalt.model.parts import Planning
 from jaxalt.model.plans.timing import as_timed
+from jaxalt.numerics.arrays import Matrix, Scalar, Vector
 from jaxalt.numerics.pytree import Array, constant
 
 T = TypeVar("T")
@@ -42,7 +43,7 @@ class ScoredGroup(NamedTuple):
 class ScoreForm(Form):
     groups: list[ScoredGroup]
 
-    def matrix(self, basis: Array | None = None) -> Array:
+    def matrix(self, basis: Matrix | None = None) -> Array:
         # The scores are rotated before they are squared, so collinear terms cost no digits.
         return sum(
             g.total(g.outcomes.gram(g.scores if basis is None else rotated(basis, g.scores)))
@@ -57,16 +58,16 @@ class ScoreForm(Form):
             for g in self.groups
         ]
 
-    def constant_matrix(self) -> Array:
+    def constant_matrix(self) -> Matrix:
         return ScoreForm(self._constant()).matrix()
 
-    def error(self, basis: Array) -> Array:
+    def error(self, basis: Matrix) -> Array:
         errors = (
             g.total(g.rule.error(g.outcomes, rotated(basis, g.scores))) for g in self._constant()
         )
         return lax.stop_gradient(sum(errors))
 
-    def noise(self, basis: Array, least_pivot: Array) -> Array:
+    def noise(self, basis: Matrix, least_pivot: Scalar) -> Array:
         """The share of the information that may be noise, in the groups that estimate it."""
         shares = (
             g.total(g.rule.noise(g.outcomes, rotated(basis, g.scores), least_pivot))
@@ -77,7 +78,7 @@ class ScoreForm(Form):
 
 
 def rules_of(
-    model: AbstractModel, theta: Array, plan: Plan, resolution: int, fitted: AbstractModel
+    model: AbstractModel, theta: Vector, plan: Plan, resolution: int, fitted: AbstractModel
 ) -> list[OutcomeRule]:
     """Each group's quadrature rule over outcomes, or none if the model cannot list outcomes."""
     found = (
@@ -87,7 +88,7 @@ def rules_of(
 
 
 def with_form(
-    model: AbstractModel, theta: Array, plan: Plan, resolution: int, use: Callable[[Form], T]
+    model: AbstractModel, theta: Vector, plan: Plan, resolution: int, use: Callable[[Form], T]
 ) -> T:
     """`use(form)`, for the score form if the model has one, and else the Hessian.
 

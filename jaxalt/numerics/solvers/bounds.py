@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 
+from jaxalt.numerics.arrays import Flag, Mask, Matrix, Scalar, Vector
 from jaxalt.numerics.linalg import matmul
-from jaxalt.numerics.pytree import Array
 
 # In variables of about unit scale, the search keeps this far from a bound, and takes the last of
 # the way by Taylor's series. A function such as log(1 + v·x) / v is undefined at v = 0, and its
@@ -19,17 +19,17 @@ _LEAST_STEEPNESS = 1e-6
 class Local(NamedTuple):
     """A function's value and derivatives at a point."""
 
-    value: Array
-    gradient: Array
-    hessian: Array
+    value: Scalar
+    gradient: Vector
+    hessian: Matrix
 
-    def after(self, move: Array) -> "Local":
+    def after(self, move: Vector) -> "Local":
         """The same at a point nearby, by Taylor's series."""
         change = matmul(self.hessian, move)
         value = self.value + jnp.sum(move * (self.gradient + change / 2))
         return Local(value, self.gradient + change, self.hessian)
 
-    def holding(self, held: Array) -> "Local":
+    def holding(self, held: Mask) -> "Local":
         """With a peak at the point itself in each variable that is `held`."""
         hessian = jnp.where(held[:, None] | held[None], -jnp.eye(len(held)), self.hessian)
         return Local(self.value, jnp.where(held, 0.0, self.gradient), hessian)
@@ -38,29 +38,29 @@ class Local(NamedTuple):
 class Bounds(NamedTuple):
     """One bound on each variable, or none."""
 
-    position: Array  # [variable]; 0 where there is no bound
-    inwards: Array  # [variable]: 1 for a lower bound, -1 for an upper one, and 0 for none
+    position: Vector  # [variable]; 0 where there is no bound
+    inwards: Vector  # [variable]: 1 for a lower bound, -1 for an upper one, and 0 for none
 
-    def distance(self, x: Array) -> Array:
+    def distance(self, x: Vector) -> Vector:
         """Negative past the bound, and infinite where there is none."""
         return jnp.where(self.inwards == 0, jnp.inf, self.inwards * (x - self.position))
 
-    def touches(self, x: Array) -> Array:
+    def touches(self, x: Vector) -> Mask:
         """Which variables are as near their bounds as the search goes."""
         return self.distance(x) < _MARGIN + _ROUNDING
 
-    def inside(self, x: Array) -> Array:
+    def inside(self, x: Vector) -> Vector:
         """The nearest point at which a function may be evaluated."""
         return jnp.where(self.touches(x), self.position + _MARGIN * self.inwards, x)
 
-    def longest_share(self, x: Array, step: Array) -> Array:
+    def longest_share(self, x: Vector, step: Vector) -> Scalar:
         """How much of `step` takes the first variable up to its bound."""
         approach = -self.inwards * step
         is_blocked = (approach > 0) & ~self.touches(x)
         return jnp.min(jnp.where(is_blocked, (self.distance(x) - _MARGIN) / approach, jnp.inf))
 
 
-def inverse_at_bounds(here: Local, held: Array, inverse: Array) -> tuple[Array, Array]:
+def inverse_at_bounds(here: Local, held: Mask, inverse: Matrix) -> tuple[Matrix, Flag]:
     """A stand-in for the inverse of minus the Hessian, at a maximum where some variables are held.
 
     `inverse` is that of the other variables alone. The Hessian of them all may be indefinite, since

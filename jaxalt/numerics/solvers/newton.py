@@ -7,8 +7,9 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
+from jaxalt.numerics.arrays import Count, Flag, Mask, Matrix, Scalar, Vector
 from jaxalt.numerics.linalg import eliminate, matmul
-from jaxalt.numerics.pytree import Array, select
+from jaxalt.numerics.pytree import select
 from jaxalt.numerics.solvers.bounds import Bounds, Local, inverse_at_bounds
 from jaxalt.numerics.status import Status
 
@@ -23,33 +24,33 @@ _IDLE_STEPS = 5
 
 
 class Maximum(NamedTuple):
-    x: Array
-    value: Array
-    inverse: Array  # of minus the Hessian
-    step: Array  # where the solver would go next; without a maximum, the way up
-    status: Array
+    x: Vector
+    value: Scalar | float
+    inverse: Matrix  # of minus the Hessian
+    step: Vector  # where the solver would go next; without a maximum, the way up
+    status: Count
 
 
 class _Landing(NamedTuple):
     """The last of the way to the bounds, and what that adds to the function."""
 
-    move: Array
-    rise: Array
+    move: Vector
+    rise: Scalar
 
 
 class _State(NamedTuple):
     best: Maximum
-    gain: Array  # the slope along `best.step`
-    radius: Array
-    idle: Array  # steps in a row that gained nothing
-    steps: Array
+    gain: Scalar  # the slope along `best.step`
+    radius: Scalar
+    idle: Count  # steps in a row that gained nothing
+    steps: Count
     landing: _Landing | None
 
 
-def expand(function: Callable[[Array], Array], x: Array) -> Local:
+def expand(function: Callable[[Vector], Scalar], x: Vector) -> Local:
     """Value, gradient and Hessian from one trace of `function`."""
 
-    def gradient(x: Array) -> tuple[Array, tuple[Array, Array]]:
+    def gradient(x: Vector) -> tuple[Vector, tuple[Scalar, Vector]]:
         value, slope = jax.value_and_grad(function)(x)
         return slope, (value, slope)
 
@@ -58,9 +59,9 @@ def expand(function: Callable[[Array], Array], x: Array) -> Local:
 
 
 def maximise(
-    local: Callable[[Array], Local],
-    start: Array,
-    most_steps: Array = 300,
+    local: Callable[[Vector], Local],
+    start: Vector,
+    most_steps: Count | int = 300,
     confirm: bool = False,
     bounds: Bounds | None = None,
 ) -> Maximum:
@@ -144,12 +145,12 @@ def maximise(
 
 
 def _bounded_step(
-    here: Local, reach: Array, bounds: Bounds, x: Array
-) -> tuple[Array, Array, Array, _Landing]:
+    here: Local, reach: Scalar, bounds: Bounds, x: Vector
+) -> tuple[Vector, Matrix, Flag, _Landing]:
     """`_newton_step` in the variables that are not held at a bound."""
     touches = bounds.touches(x)
 
-    def attempt(held: Array, _: None) -> tuple[Array, tuple[Array, ...]]:
+    def attempt(held: Mask, _: None) -> tuple[Mask, tuple[Vector, Matrix, Flag, Mask]]:
         step, inverse, curved = _newton_step(here.holding(held), reach)
         # The others may pull a variable outwards, though its own slope points inwards.
         is_pulled_out = touches & (bounds.inwards * step < 0)
@@ -165,7 +166,7 @@ def _bounded_step(
     return step, inverse, curved & falls_inwards, _Landing(move, landed.value - here.value)
 
 
-def _newton_step(here: Local, reach: Array) -> tuple[Array, Array, Array]:
+def _newton_step(here: Local, reach: Scalar) -> tuple[Vector, Matrix, Flag]:
     """Newton's step where the function is concave, and an uphill step elsewhere.
 
     Also the inverse of the curvature used, and whether that is the function's own.
@@ -174,7 +175,7 @@ def _newton_step(here: Local, reach: Array) -> tuple[Array, Array, Array]:
     diagonal = jnp.abs(jnp.diagonal(curvature))
     largest = jnp.max(jnp.abs(curvature)) + _LEAST_CURVATURE
 
-    def positive(pivot: Array, below: Array, row: Array) -> Array:
+    def positive(pivot: Scalar, below: Vector, row: Vector) -> Scalar:
         # Modified Cholesky (Gill and Murray, 1974). Their bound keeps the factors small, and the
         # second keeps the step in reach.
         bound = jnp.maximum(
