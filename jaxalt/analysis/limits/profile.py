@@ -55,7 +55,12 @@ def _penalised_fit(
         model.space, lambda t: loglik(t) - weight / 2 * gap(t) ** 2, start, 1000
     )
     shortfall = gap(maximum.theta)
-    return target + shortfall, maximum.loglik + weight / 2 * shortfall**2, maximum
+    height = maximum.loglik + weight / 2 * shortfall**2
+    if model.space._is_closed.any():
+        # A maximum on a boundary comes from Taylor's series, whose error a stiff penalty magnifies.
+        direct = loglik(maximum.theta)
+        height = jnp.where(jnp.isfinite(direct), direct, height)
+    return target + shortfall, height, maximum
 
 
 class Point(NamedTuple):
@@ -179,7 +184,9 @@ class Profile:
                     break
                 distance = (inside + distance) / 2
                 continue
-            is_closed = outside - inside < 1e-9 * distance
+            # On a boundary g has fewer digits, and a tighter bracket would only magnify its error.
+            narrowest = 1e-4 if self.model.space._on_boundary(point.theta).any() else 1e-9
+            is_closed = outside - inside < narrowest * distance
             if abs(z - point.root) < (1e-4 if is_closed else 1e-7):
                 higher = self._higher(point, target, scale)
                 if higher is None:
