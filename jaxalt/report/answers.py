@@ -190,12 +190,16 @@ def _in_fit(rates: Limits, at: At, times: Sequence[float], unit: str) -> Iterato
         yield from _each(names, at, in_fit, more_is_better=False)
 
 
-def share_failing(fit: Fit, at: At | None = None) -> float:
-    """The share that ever fails at `at`, or else at the harshest conditions that were tested."""
+def share_failing(fit: Fit, at: At | None = None, pick: Callable[..., Any] = np.max) -> float:
+    """The share that ever fails at `at`, or else at the harshest conditions that were tested.
+
+    With `pick=np.min`, it is at the mildest where any fail.
+    """
     life = Life.of(fit.model)
     if life.may_be_limited and not conditions_of(at or {}):
         at = {name: levels_on_test(fit.data, name) for name in fit.model.variables}
-    return float(np.max(life.share_failing(fit.theta, at))) or 1.0
+    shares = np.ravel(life.share_failing(fit.theta, at))
+    return float(pick(shares[shares > 0])) if np.any(shares > 0) else 1.0
 
 
 def found_stress(fit: Fit, at: At, asked: Questions) -> str:

@@ -80,7 +80,7 @@ def _at_each(fit: Fit, levels: np.ndarray, answer: Any) -> np.ndarray:
 
 
 def _shares(fit: Fit) -> tuple[float, ...]:
-    return within_reach((0.1, 0.5), share_failing(fit))
+    return within_reach((0.1, 0.5), share_failing(fit, pick=np.min))
 
 
 def _quantile(fit: Fit, p: float, at: Any, **options: Any) -> Limits:

@@ -163,11 +163,14 @@ def test_survival_need_not_fall_to_zero():
     for watch in ({}, {"end": np.inf}, {"end": np.inf, "inspect": 200}):
         plan = plan_with(**watch)
         assert_same(lambda model, p=plan: ja.variance(model, theta, p, B10), (CURED, LIMITED))
-    plan = plan_with(end=np.inf)
-    assert_same(
-        lambda model: ja.simulate(model, theta, plan, B10, n=80, reps=8, seed=0).estimates,
-        (CURED, LIMITED),
-    )
+
+    def estimates(end):
+        plan = plan_with(end=end)
+        return lambda model: ja.simulate(model, theta, plan, B10, n=80, reps=8, seed=0).estimates
+
+    assert_same(estimates(5000), (CURED, LIMITED))
+    # An open test of a function's survivors ends where rounding leaves S flat, which is sooner.
+    assert_same(estimates(np.inf), (CURED, LIMITED), 1e-5)
 
 
 @pytest.mark.slow
