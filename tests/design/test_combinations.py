@@ -520,6 +520,7 @@ def test_an_average_over_what_a_worst_case_replaces_is_refused():
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:The planning values are far")
+@pytest.mark.filterwarnings("ignore:The planning values are far")  # their sigma is not the data's
 def test_a_finished_fit_counts_once_and_by_name():
     structure = Structure(
         extras=("temp",), goal="criterion", wrappers=("budget", "average"), after=True
