@@ -187,6 +187,9 @@ def test_the_share_that_fails_may_depend_on_the_stress(tmp_path):
     assert fit.quantile(0.1, {"kv": 30}).estimate == pytest.approx(time, rel=1e-9)
     assert fit.reliability(1e9, {"kv": 10}).lower == 1
     assert fit.quantile(0.1, {"kv": 10}).estimate == np.inf
+    lines = ja.plot.probability(fit, {"kv": 30}).get_lines()
+    in_use = next(line for line in lines if line.get_label().startswith("In use"))
+    assert in_use.get_ydata()[-1] == pytest.approx(share, rel=1e-3)
     ja.write_report(fit, tmp_path / "fit.html", at={"kv": 30}, check=True)
     page = (tmp_path / "fit.html").read_text(encoding="utf-8")
     assert page.count("<img") == 6 and "Fitted life at each level" in page

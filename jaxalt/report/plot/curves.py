@@ -35,7 +35,9 @@ def _ages(fit: Fit, at: Any, asked: Sequence[float]) -> np.ndarray:
     lives = lives[abs(lives) < 200 if axis.is_logged else lives > 0]
     if len(lives) < 2:
         raise EstimationError("Hardly any unit fails after time 0 at these conditions.")
-    return axis.time(np.linspace(lives[0], lives[-1], POINTS))
+    # With no scatter between units every share fails at one time, so show the times around it.
+    margin = 0.2 if axis.is_logged and lives[-1] - lives[0] < 1e-4 else 0.0
+    return axis.time(np.linspace(lives[0] - margin, lives[-1] + margin, POINTS))
 
 
 def _draw_modes(ax: "Axes", fit: Fit, ages: np.ndarray, answer: Callable[..., Limits]) -> None:

@@ -106,8 +106,23 @@ def _level_names(fit: Fit, levels: list[np.ndarray]) -> tuple[str, list[str]]:
     return ", ".join(parts), labels
 
 
+def _heights(
+    paper: Paper, z_range: tuple[float, float], share: float, last_log_odds: float = 7.0
+) -> np.ndarray:
+    """The z at which to draw a line. They crowd where it flattens, at the `share` that can fail."""
+    lowest = paper.p(z_range[0])
+    if not lowest < share < 1:
+        return np.linspace(*z_range, POINTS)
+    log_odds = np.linspace(np.log(lowest / share), last_log_odds, POINTS)
+    return paper.z(share / (1 + np.exp(-log_odds)))
+
+
 def _fitted_lines(
-    fit: Fit, levels: list[np.ndarray], points: list[_Points], z: np.ndarray
+    fit: Fit,
+    levels: list[np.ndarray],
+    points: list[_Points],
+    paper: Paper,
+    z_range: tuple[float, float],
 ) -> list[tuple[np.ndarray, np.ndarray]]:
     """Log time and z for each level: straight, or bent by a profile and ending with its test."""
     first = np.array([rows[0] for rows in levels])
@@ -115,8 +130,11 @@ def _fitted_lines(
         values = {
             name: column[first, None] for name, column in fit_view.constant_values(fit).items()
         }
-        lines = fit_view.log_life(fit, np.tile(z, (len(levels), 1)), values)
-        return [(line, z) for line in lines]
+        life = Life.of(fit.model)
+        shares = life.share_failing(fit.theta, values if life.may_be_limited else None)
+        shares = np.broadcast_to(shares, (len(levels), 1)).ravel()
+        z = np.array([_heights(paper, z_range, share) for share in shares])
+        return list(zip(fit_view.log_life(fit, z, values), z, strict=True))
     last = np.log(np.maximum([last_times(fit.data)[rows].max() for rows in levels], 1e-99))
     start = np.concatenate([last, *(found.x for found in points)]).min() - 3
     grid = np.linspace(start, last, _CURVE_POINTS, axis=1)  # [level, point]
@@ -226,15 +244,11 @@ def probability_with(
     share = share_failing(fit)
     reached = [p for p in asked if p < share]
     z_range = paper.z_range(np.concatenate([reached, *(found.p for found in points)]), share)
-    z = z_of_lines = np.linspace(*z_range, POINTS)
-    if share < 1:
-        # The line flattens as it nears the share that can fail, and its limits grow without bound.
-        first = np.log(paper.p(z_range[0]) / share)
-        z, z_of_lines = (
-            paper.z(share / (1 + np.exp(-np.linspace(first, log_odds, POINTS))))
-            for log_odds in (1.5, 7.0)
-        )
-    lines = _fitted_lines(fit, levels, points, z_of_lines) if levels else []
+    share_of_line = share_failing(fit, at) if share < 1 and at is not None else share
+    z_of_lines = _heights(paper, z_range, share_of_line)
+    # Limits grow without bound near the share that can fail, so the band stops short of the line.
+    z = _heights(paper, z_range, share_of_line, last_log_odds=1.5)
+    lines = _fitted_lines(fit, levels, points, paper, z_range) if levels else []
     band = line.limits(fit, paper, z, request) if line else None
 
     ax = _on_paper(fit, ax, fit_view.in_time_unit(fit, "Time"), z_range)

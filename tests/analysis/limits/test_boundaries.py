@@ -7,6 +7,8 @@ import pytest
 from scipy import optimize, stats
 
 import jaxalt as ja
+from jaxalt.analysis.limits.wald import Request
+from jaxalt.report.plot import curves
 from tests import frailty
 from tests.life.samples import KV, POWER, USE, censored, fitted, weibull_lives
 
@@ -231,6 +233,8 @@ def test_with_no_scatter_life_is_when_the_common_path_crosses(alike):
     share = alike.reliability([1000, 2995, 3005, 9000], {"temp": 80})
     assert share.estimate.tolist() == [1, 1, 0, 0]
     assert share.lower.tolist() == [1, 0, 0, 0] and share.upper.tolist() == [1, 1, 1, 0]
+    first, last = curves.reliability(alike, {"temp": 80}, Request()).get_xlim()
+    assert first < life.lower[0] and life.upper[0] < last
 
 
 @pytest.mark.slow
