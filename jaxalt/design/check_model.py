@@ -155,8 +155,7 @@ def _gradient(model: AbstractModel, theta: Array, plan: Plan) -> _Check:
     size, slopes = to_host(_size_and_slopes(model, theta, plan, weights))
     errors = {}
     for part, path in jumps.directions_from(model, theta, plan, _STEP):
-        moves = jax.tree.map(np.subtract, path(1), path(0))
-        slope = sum(jax.tree.leaves(jax.tree.map(np.vdot, slopes, moves))) / _STEP
+        slope = sum(jax.tree.leaves(jax.tree.map(_rise, slopes, path(0), path(1)))) / _STEP
         ahead, behind = (_size_and_slopes(model, *path(k), weights)[0] for k in (1, -1))
         # At a kink, as where a step meets an inspection, any slope between these two is right.
         sides = np.array([ahead - size, size - behind]) / _STEP
@@ -166,6 +165,13 @@ def _gradient(model: AbstractModel, theta: Array, plan: Plan) -> _Check:
     wrong = ", ".join(part for part, error in errors.items() if error > _MOST_SLOPE_ERROR)
     cause = f"It is wrong in {wrong}. Is a gradient stopped, or a number rounded?"
     return _Check(name, max(errors.values(), default=0.0), _MOST_SLOPE_ERROR, cause)
+
+
+def _rise(slope: Array, start: Array, end: Array) -> float:
+    """Over the elements that move, since one that stays may be infinite, as an open end is."""
+    slope, start, end = (np.ravel(each) for each in (slope, start, end))
+    moves = start != end
+    return float(np.vdot(slope[moves], end[moves] - start[moves]))
 
 
 def _ignored_parts(model: AbstractModel, theta: Array, plan: Plan) -> _Check:
