@@ -4,12 +4,13 @@ import numpy as np
 
 from jaxalt.analysis.fitted import Fitted
 from jaxalt.analysis.limits import bootstrap
-from jaxalt.analysis.limits.crossing import crossing_times, varies_in_use
+from jaxalt.analysis.limits.crossing import crossing_times
 from jaxalt.analysis.limits.estimate import value_and_error
 from jaxalt.analysis.limits.exact import values_at, wald_region
 from jaxalt.analysis.limits.ratio import ratio_bounds
 from jaxalt.analysis.limits.wald import Limits, Request
 from jaxalt.errors import InputError
+from jaxalt.experiment.use import is_steady
 from jaxalt.model.quantities import Parameter, Quantile, Quantity, StandardisedTime
 from jaxalt.numerics.pytree import Array, is_concrete
 
@@ -22,7 +23,7 @@ def limits_on(fit: Fitted, quantity: Quantity, request: Request) -> Limits:
         return request.limits(value, *ratio_bounds(fit, quantity, value, se, request))
     if isinstance(quantity, Parameter) and request.method == "wald":
         return request.limits(value, *_wald_on_parameter(fit, quantity, request))
-    if isinstance(quantity, Quantile) and varies_in_use(quantity):
+    if isinstance(quantity, Quantile) and not is_steady(quantity.at):
         return request.limits(value, *_on_varying_quantile(fit, quantity, value, request))
     below, above = _multiples(fit, quantity, value, request)
     lower, upper = value - below * se, value + above * se

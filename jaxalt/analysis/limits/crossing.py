@@ -16,7 +16,7 @@ from jaxalt.analysis.fitted import Fitted
 from jaxalt.analysis.limits.wald import delta_method
 from jaxalt.errors import AccuracyError
 from jaxalt.experiment.conditions import varying
-from jaxalt.experiment.use import conditions_of, is_steady
+from jaxalt.experiment.use import conditions_of
 from jaxalt.model.base import AbstractModel
 from jaxalt.model.parts import Life, mode_of
 from jaxalt.model.quantities import Quantile, StandardisedTime
@@ -29,10 +29,6 @@ from jaxalt.numerics.status import nan_unless
 _FIRST_DISTANCE = 0.05
 _FARTHEST = 100.0  # beyond which a limit is taken not to exist
 _TOLERANCE = 1e-11
-
-
-def varies_in_use(quantile: Quantile) -> bool:
-    return not is_steady(quantile.at)
 
 
 def crossing_times(

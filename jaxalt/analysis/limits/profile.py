@@ -87,6 +87,11 @@ class Profile:
     estimate: float
     se: float
 
+    @property
+    def _noise(self) -> float:
+        """By how much one log-likelihood must pass another to count as higher."""
+        return _CLEARLY_HIGHER * (1 + 1e-4 * abs(self.loglik))
+
     def at(self, target: float, scale: float, coordinates: Coordinates) -> Point | None:
         """A point within a small part of `scale` of `target`; None if the search fails."""
         weight = _PENALTY / scale**2
@@ -99,7 +104,7 @@ class Profile:
         # A supremum that is approached but never reached is still the profile's height.
         if maximum.status not in (Status.OK, Status.NO_MAXIMUM):
             return None
-        if loglik > self.loglik + 1e-6 * (1 + 1e-4 * abs(self.loglik)):
+        if loglik > self.loglik + self._noise:
             raise EstimationError(
                 f"The likelihood is higher at theta = {maximum.theta} than at the fit, so it has "
                 "several peaks or none, and limits would mislead. "
@@ -134,8 +139,7 @@ class Profile:
         basis = self._cautious_basis()
         others = (self.at(target, scale, Coordinates(start, basis)) for start in starts)
         best = max(filter(None, others), key=lambda other: other.merit, default=point)
-        noise = _CLEARLY_HIGHER * (1 + 1e-4 * abs(self.loglik))
-        return best if best.merit > point.merit + noise else None
+        return best if best.merit > point.merit + self._noise else None
 
     def _stuck(self, point: Point) -> np.ndarray:
         """The parameters that have come to a boundary, or have run off towards an open end."""
